@@ -1,0 +1,1 @@
+"""Offtake schedules what each station draws from each batch of a products pipeline."""

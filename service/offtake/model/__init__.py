@@ -1,0 +1,1 @@
+"""What users say and get: pipelines, plans, demands, events and schedules."""

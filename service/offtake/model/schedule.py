@@ -1,0 +1,134 @@
+"""What Offtake publishes: a revision of the schedule, and each station's share of it."""
+
+from typing import Literal
+
+from offtake.model.base import SCHEMA_VERSION, Instant, Record, SchemaVersion
+from offtake.model.demand import Demand, DemandKey
+
+OPTIMAL_GAP = 0.5
+"""A schedule whose weighted deviation is this close to its lower bound is optimal."""
+
+Status = Literal["optimal", "feasible", "blocked"]
+
+
+class Setpoint(Record):
+    """One station drawing one batch at one rate."""
+
+    station: str
+    batch: str
+    product: str
+    start: Instant
+    end: Instant
+    rate_m3h: float
+    volume_m3: float
+
+    @property
+    def key(self) -> DemandKey:
+        return self.station, self.batch
+
+
+class Delivery(Record):
+    """How one demand fares."""
+
+    station: str
+    batch: str
+    product: str
+    demanded_m3: float
+    delivered_m3: float
+    """Drawn before effective_from."""
+    planned_m3: float
+    """To be drawn by this revision's setpoints."""
+    deviation_m3: float
+    """The absolute difference between the demand and the sum of those two."""
+    reason: str | None = None
+    """Why the demand is missed."""
+
+
+class Arrival(Record):
+    """When a batch's head reaches a station."""
+
+    station: str
+    batch: str
+    at: Instant
+
+
+class Conflict(Record):
+    """A segment limit that no draws were found to keep."""
+
+    segment: int
+    """Its index in the pipeline's segments, from 0."""
+    station: str
+    """The station at which that segment ends."""
+    at: Instant
+    limit: Literal["max_rate_m3h", "min_rate_m3h", "min_interface_rate_m3h"]
+    limit_m3h: float
+    flow_m3h: float
+    """The flow nearest the limit that the stations can leave in the segment."""
+    injection_rate_m3h: float
+    fitting_injection_rate_m3h: float
+    """An injection rate at which every segment is within its limits at that time."""
+    message: str
+
+
+class Improvement(Record):
+    """A point on the search's way: the best valid schedule so far."""
+
+    seconds: float
+    lps: int
+    weighted_deviation: float
+
+
+class SolveStats(Record):
+    seconds: float = 0
+    lps: int = 0
+    iterations: int = 0
+    seed: int = 0
+    workers: int = 1
+    warm_start: bool = False
+    stopped_by: Literal["bound", "stall", "time_limit", "iterations", "cancelled"] = "bound"
+    convergence: tuple[Improvement, ...] = ()
+
+
+class _Revision(Record):
+    schema_version: SchemaVersion = SCHEMA_VERSION
+    pipeline_id: str
+    revision: int
+    """1, 2, 3 … for each pipeline, with no gap and no repeat."""
+    effective_from: Instant
+    """From this instant the revision replaces all earlier ones."""
+    valid_until: Instant
+    """The horizon's end, unless blocked."""
+    status: Status
+    setpoints: tuple[Setpoint, ...]
+    arrivals: tuple[Arrival, ...] = ()
+    conflicts: tuple[Conflict, ...] = ()
+    caused_by: tuple[str, ...] = ()
+    """The ids of the events that changed the state since the revision before."""
+
+
+class Schedule(_Revision):
+    deliveries: tuple[Delivery, ...]
+    deviation_m3: float
+    weighted_deviation: float
+    lower_bound: float
+    """No schedule that keeps the rules has a lower weighted deviation."""
+    warnings: tuple[str, ...] = ()
+    pending_demands: tuple[Demand, ...] = ()
+    """Demands for batches that are not planned yet."""
+    changed_stations: tuple[str, ...] = ()
+    """The stations whose setpoints from effective_from on differ from those of the revision before."""
+    solve: SolveStats = SolveStats()
+
+    def orders_for(self, station: str) -> "StationOrders":
+        shared = {name: getattr(self, name) for name in _Revision.model_fields}
+        shared["setpoints"] = tuple(point for point in self.setpoints if point.station == station)
+        shared["arrivals"] = tuple(arrival for arrival in self.arrivals if arrival.station == station)
+        return StationOrders(**shared, station=station, changed=station in self.changed_stations)
+
+
+class StationOrders(_Revision):
+    """A revision with only one station's setpoints and arrivals."""
+
+    station: str
+    changed: bool
+    """Whether its setpoints from effective_from on differ from those of the revision before."""

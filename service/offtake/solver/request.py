@@ -1,0 +1,101 @@
+"""What goes into a solve and what comes out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, Protocol, TypeVar
+
+from offtake.model.base import Instant, Record
+from offtake.model.demand import DemandKey
+from offtake.model.problem import Situation
+from offtake.model.schedule import Conflict, Setpoint, SolveStats
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+class WorkerError(RuntimeError):
+    """A worker died or overran its deadline."""
+
+
+class Workers(Protocol):
+    """Somewhere to run ants. Several solves may share it, each from its own thread."""
+
+    @property
+    def size(self) -> int: ...
+
+    def map(self, function: Callable[[Task], Answer], tasks: Sequence[Task], timeout_s: float) -> list[Answer]:
+        """Each task's answer, in order. Raises `WorkerError` if a worker dies, or spends `timeout_s` on one task."""
+        ...
+
+
+class InProcess:
+    """Runs tasks one after another in the caller's process, with no guard against a crash or a hang."""
+
+    size = 1
+
+    def map(self, function: Callable[[Task], Answer], tasks: Sequence[Task], timeout_s: float) -> list[Answer]:
+        return [function(task) for task in tasks]
+
+
+class Node(Record):
+    """A run's start or end, and when the best schedule had it."""
+
+    station: str
+    batch: str
+    edge: Literal["start", "end"]
+    at: Instant
+
+
+class Trail(Record):
+    """The pheromone on one demand: how well each way of placing its run has paid."""
+
+    station: str
+    batch: str
+    levels: tuple[float, ...]
+
+
+class WarmStart(Record):
+    """What one search hands the next. It only guides: any value is safe to start from."""
+
+    order: tuple[Node, ...] = ()
+    trails: tuple[Trail, ...] = ()
+
+
+@dataclass(frozen=True)
+class Budget:
+    time_limit_s: float = 10.0
+    seed: int = 0
+    iterations: int | None = None
+    """The most generations of ants. A search that ends before its time limit depends on nothing but its seed."""
+
+
+@dataclass(frozen=True)
+class Request:
+    situation: Situation
+    budget: Budget = Budget()
+    previous: tuple[Setpoint, ...] = ()
+    """The setpoints in force, to depart from as little as possible. Parts before the plan's start are ignored."""
+    warm: WarmStart | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    setpoints: tuple[Setpoint, ...]
+    valid_until: datetime
+    lower_bound: float
+    """Over the problem's planned demands, with what they have already received counted."""
+    conflicts: tuple[Conflict, ...] = ()
+    """What stops the line at `valid_until`. Empty unless the result is blocked."""
+    reasons: Mapping[DemandKey, str] = field(default_factory=dict)
+    warm: WarmStart = field(default_factory=WarmStart)
+    stats: SolveStats = field(default_factory=SolveStats)
+
+
+@dataclass(frozen=True)
+class Progress:
+    seconds: float
+    lps: int
+    weighted_deviation: float | None
+    """Of the best valid schedule so far, if there is one."""
+    lower_bound: float
