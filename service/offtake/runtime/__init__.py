@@ -1,0 +1,1 @@
+"""The running service: Kafka, the process pool, metrics, HTTP and settings."""

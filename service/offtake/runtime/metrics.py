@@ -1,0 +1,125 @@
+"""What the service tells Prometheus.
+
+Labels are bounded: `pipeline` by OFFTAKE_MAX_PIPELINES, `station` by the model's limit, the others by the lists here.
+Only the replica that owns a pipeline reports it.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Literal, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+
+from offtake.model.schedule import Schedule, Status
+
+EventOutcome = Literal["accepted", "duplicate", "superseded", "dead_lettered"]
+SolveOutcome = Literal["published", "overtaken", "late", "failed"]
+Stage = Literal["intake", "planner"]
+
+_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._by_pipeline: list[Gauge | Counter | Histogram] = []
+        gauge, counter, histogram = self._gauge, self._counter, self._histogram
+
+        self.revision = gauge("revision", "The latest revision's number.", "pipeline")
+        self.deviation = gauge("deviation_cubic_meters", "Its total deviation.", "pipeline")
+        self.demanded = gauge("demanded_cubic_meters", "The volume that its deliveries ask for.", "pipeline")
+        self.weighted_deviation = gauge("weighted_deviation", "Its weighted deviation.", "pipeline")
+        self.lower_bound = gauge("lower_bound", "The proven bound on its weighted deviation.", "pipeline")
+        self.station_deviation = gauge(
+            "station_deviation_cubic_meters", "Its deviation at one station.", "pipeline", "station"
+        )
+        self.blocked = gauge("blocked", "1 if it is blocked.", "pipeline")
+        self.horizon_left = gauge(
+            "horizon_left_seconds", "Time until its valid_until, on the service's clock; negative after.", "pipeline"
+        )
+        self.drift = gauge(
+            "tracking_drift_cubic_meters", "How far the last measured line fill was from the tracked one.", "pipeline"
+        )
+        self.waiting = gauge(
+            "waiting_event_age_seconds", "Age of the oldest event that no revision answers yet; else 0.", "pipeline"
+        )
+        self.isolated = gauge("pipeline_isolated", "1 while its solves keep failing and are rarely tried.", "pipeline")
+        self.stopped = gauge("pipeline_stopped", "1 if its stored state is damaged or of a newer version.", "pipeline")
+
+        self.revisions = counter("revisions", "Revisions published, by status.", "pipeline", "status")
+        self.solves = counter("solves", "Solves: published, overtaken, late or failed.", "pipeline", "outcome")
+        self.warm_starts = counter("warm_starts", "Solves that started from an earlier node order.", "pipeline")
+        self.lps = counter("lps_solved", "Linear programs solved.", "pipeline")
+        self.solve_duration = histogram("solve_duration_seconds", "How long a search took.", "pipeline")
+        self.event_to_schedule = histogram(
+            "event_to_schedule_seconds", "From an event's intake to the commit of its revision.", "pipeline"
+        )
+
+        self.events = counter("events", "Events: accepted, duplicate, superseded or dead_lettered.", "outcome")
+        self.dead_letters = counter("dead_letters", "Dead letters, by who refused: intake or planner.", "stage")
+        self.recoveries = counter("recoveries", "Fresh starts of intake or planner after a Kafka failure.", "stage")
+        self.lag = gauge("consumer_lag_records", "Offsets that intake or planner has yet to read.", "stage")
+        self.owned_partitions = gauge("owned_partitions", "Journal partitions that this replica plans.")
+        self.ready = gauge("ready", "1 while /readyz answers 200.")
+
+        # Series start at 0, or increase() would miss the first of each.
+        for outcome in get_args(EventOutcome):
+            self.events.labels(outcome)
+        for stage in get_args(Stage):
+            for metric in (self.dead_letters, self.recoveries, self.lag):
+                metric.labels(stage)
+
+    def adopt(self, pipeline: str, waiting_s: Callable[[], float]) -> None:
+        """Start a pipeline's series."""
+        self.waiting.labels(pipeline).set_function(waiting_s)
+        for metric in (self.isolated, self.stopped, self.drift, self.warm_starts, self.lps):
+            metric.labels(pipeline)
+        for histogram in (self.solve_duration, self.event_to_schedule):
+            histogram.labels(pipeline)
+        for status in get_args(Status):
+            self.revisions.labels(pipeline, status)
+        for outcome in get_args(SolveOutcome):
+            self.solves.labels(pipeline, outcome)
+
+    def show(self, schedule: Schedule, horizon_left_s: Callable[[], float]) -> None:
+        """Set the gauges that describe a pipeline's latest revision."""
+        pipeline = schedule.pipeline_id
+        self.revision.labels(pipeline).set(schedule.revision)
+        self.deviation.labels(pipeline).set(schedule.deviation_m3)
+        self.demanded.labels(pipeline).set(sum(delivery.demanded_m3 for delivery in schedule.deliveries))
+        self.weighted_deviation.labels(pipeline).set(schedule.weighted_deviation)
+        self.lower_bound.labels(pipeline).set(schedule.lower_bound)
+        self.blocked.labels(pipeline).set(schedule.status == "blocked")
+        self.horizon_left.labels(pipeline).set_function(horizon_left_s)
+        by_station: dict[str, float] = defaultdict(float)
+        for delivery in schedule.deliveries:
+            by_station[delivery.station] += delivery.deviation_m3
+        self.station_deviation.remove_by_labels({"pipeline": pipeline})
+        for station, deviation in by_station.items():
+            self.station_deviation.labels(pipeline, station).set(deviation)
+
+    def drop(self, pipeline: str) -> None:
+        """End a pipeline's series, when another replica takes it."""
+        for metric in self._by_pipeline:
+            metric.remove_by_labels({"pipeline": pipeline})
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        metric = Gauge(name, meaning, labels, namespace="offtake", registry=self.registry)
+        self._note(metric, labels)
+        return metric
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        metric = Counter(name, meaning, labels, namespace="offtake", registry=self.registry)
+        self._note(metric, labels)
+        return metric
+
+    def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
+        metric = Histogram(name, meaning, labels, namespace="offtake", registry=self.registry, buckets=_SECONDS)
+        self._note(metric, labels)
+        return metric
+
+    def _note(self, metric: Gauge | Counter | Histogram, labels: tuple[str, ...]) -> None:
+        if "pipeline" in labels:
+            self._by_pipeline.append(metric)
