@@ -1,0 +1,29 @@
+"""The terminal. Nothing printed through here is read as markup or as a control sequence."""
+
+import sys
+
+from rich.console import Console
+from rich.text import Text
+
+from offtake.report.wording import printable
+
+_PIPE_WIDTH = 10_000
+
+
+def terminal(*, stderr: bool = False) -> Console:
+    """Standard output or error. A pipe or a file gets whole lines, never wrapped."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPE_WIDTH
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(message: str, style: str = "", *, stderr: bool = False) -> None:
+    """Print one line."""
+    terminal(stderr=stderr).print(Text(printable(message), style), soft_wrap=True)
+
+
+def complain(message: str, kind: str = "error") -> None:
+    """Print each line of the message to standard error, after its kind."""
+    console = terminal(stderr=True)
+    for line in message.split("\n"):
+        label = (f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
+        console.print(Text.assemble(label, printable(line)), soft_wrap=True)

@@ -1,0 +1,92 @@
+"""Options that several commands share, so that each has one name and one meaning."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from offtake.files.sheet_options import DecimalMark
+
+DEFAULT_TIME_LIMIT_S = 10.0
+_MOST_DEFAULT_WORKERS = 8
+
+
+def _positive_seconds(value: float) -> float:
+    if not (math.isfinite(value) and 0 < value <= 86_400):
+        raise typer.BadParameter(f"{value:g} is not above 0 and at most 86400 seconds")
+    return value
+
+
+def _notice_seconds(value: float) -> float:
+    if not (math.isfinite(value) and 0 <= value <= 7 * 86_400):
+        raise typer.BadParameter(f"{value:g} is not from 0 seconds to 7 days")
+    return value
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_DEFAULT_WORKERS)
+
+
+TimeLimit = Annotated[
+    float,
+    typer.Option(
+        "--time-limit",
+        metavar="S",
+        envvar="OFFTAKE_TIME_LIMIT_S",
+        callback=_positive_seconds,
+        help="The longest search, in seconds.",
+    ),
+]
+Notice = Annotated[
+    float,
+    typer.Option(
+        "--notice",
+        metavar="S",
+        envvar="OFFTAKE_NOTICE_S",
+        callback=_notice_seconds,
+        help="Seconds from the latest event to the revision that follows it.",
+    ),
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, max=2**63 - 1, help="Seeds the search.")]
+Iterations = Annotated[
+    int | None,
+    typer.Option("--iterations", metavar="N", min=0, help="The most generations of ants, for a repeatable schedule."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        "--workers",
+        metavar="N",
+        min=1,
+        max=256,
+        envvar="OFFTAKE_WORKERS",
+        help="Processes that search. Default: one for each core, 8 at most.",
+    ),
+]
+Timezone = Annotated[
+    str,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        envvar="OFFTAKE_TIMEZONE",
+        help="The zone that tables and pages show, such as Asia/Shanghai or +08:00. JSON is always in UTC.",
+    ),
+]
+DemandsFile = Annotated[
+    Path | None,
+    typer.Option("--demands", metavar="FILE", help="A CSV or xlsx file of demands, used in place of the problem's."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="Of a --demands CSV that is not Unicode, such as gb18030."),
+]
+Decimal = Annotated[
+    DecimalMark | None,
+    typer.Option("--decimal", case_sensitive=False, help="The decimal mark in --demands, where it is ambiguous."),
+]
+Sheet = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of --demands to read, if several hold demands.")
+]

@@ -1,0 +1,31 @@
+"""The inputs that ship with Offtake, usable by name wherever a file is."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+_FOLDER = Path(__file__).parent.parent / "examples"
+
+
+class Example(NamedTuple):
+    path: Path
+    kind: str
+    summary: str
+
+
+EXAMPLES = {
+    "paper-summer": Example(
+        _FOLDER / "paper-summer.json", "problem", "Example one of Zhang et al. 2016: every demand can be met"
+    ),
+    "paper-winter": Example(
+        _FOLDER / "paper-winter.json", "problem", "Example two of Zhang et al. 2016: the line cannot meet them all"
+    ),
+    "refinery-changes": Example(
+        _FOLDER / "refinery-changes.jsonl", "events", "The summer plan through a rate cut, a trip and new demands"
+    ),
+}
+
+
+def locate(source: str | Path) -> Path:
+    """The file that `source` names. A file on disk wins over an example of the same name."""
+    path = Path(source)
+    return EXAMPLES[str(source)].path if str(source) in EXAMPLES and not path.is_file() else path
