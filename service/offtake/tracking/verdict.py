@@ -1,0 +1,104 @@
+"""Judge a schedule from anywhere: its physics, and whatever it claims."""
+
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from offtake.model import limits
+from offtake.model.base import SCHEMA_VERSION, Id, Instant, Number, Record, SchemaVersion
+from offtake.model.errors import FieldError
+from offtake.model.problem import Problem, Situation
+from offtake.model.schedule import OPTIMAL_GAP, Status
+from offtake.tracking.simulate import Trace, simulate
+from offtake.tracking.violation import TOLERANCE_M3, Violation
+
+_ROUNDING_PER_DEMAND_M3 = 0.01
+
+
+class ClaimedSetpoint(Record):
+    station: Id
+    batch: Id
+    start: Instant
+    end: Instant
+    rate_m3h: Annotated[Number, Field(ge=-limits.MAX_RATE_M3H, le=limits.MAX_RATE_M3H)]
+    product: Id | None = None
+    volume_m3: Number | None = None
+
+
+class ClaimedSchedule(Record):
+    """As much of a schedule as a check needs. Only the setpoints are required, and other fields are passed over."""
+
+    schema_version: SchemaVersion = SCHEMA_VERSION
+    setpoints: tuple[ClaimedSetpoint, ...]
+    status: Status | None = None
+    valid_until: Instant | None = None
+    deviation_m3: Number | None = None
+    weighted_deviation: Number | None = None
+    lower_bound: Number | None = None
+
+    @model_validator(mode="after")
+    def _says_where_it_stops(self) -> Self:
+        if self.status == "blocked" and self.valid_until is None:
+            raise FieldError("valid_until", "is required when the status is blocked")
+        return self
+
+
+class Verdict(Record):
+    """What a schedule really does."""
+
+    valid: bool
+    """Whether it keeps every rule and claims nothing false."""
+    violations: tuple[Violation, ...]
+    """The rules that the setpoints break, in order of time."""
+    false_claims: tuple[Violation, ...]
+    """What the document says and the simulator does not find: deviation, bound, a setpoint's product or volume."""
+    deviation_m3: float
+    weighted_deviation: float
+    demanded_m3: float
+    demands: int
+    setpoints: int
+
+
+def judge(problem: Problem, schedule: ClaimedSchedule) -> Verdict:
+    until = schedule.valid_until if schedule.status == "blocked" else None
+    trace = simulate(Situation(problem), schedule.setpoints, until)
+    false_claims = (*_false_totals(schedule, trace), *_false_labels(schedule, problem))
+    return Verdict(
+        valid=not trace.violations and not false_claims,
+        violations=trace.violations,
+        false_claims=false_claims,
+        deviation_m3=trace.deviation_m3,
+        weighted_deviation=trace.weighted_deviation,
+        demanded_m3=sum(demand.volume_m3 for demand in problem.planned_demands),
+        demands=len(problem.planned_demands),
+        setpoints=len(schedule.setpoints),
+    )
+
+
+def _false_totals(schedule: ClaimedSchedule, trace: Trace) -> Iterator[Violation]:
+    weights = [demand.weight for demand in trace.situation.problem.planned_demands]
+    for name, claimed, real, scale in (
+        ("deviation_m3", schedule.deviation_m3, trace.deviation_m3, len(weights)),
+        ("weighted_deviation", schedule.weighted_deviation, trace.weighted_deviation, sum(weights)),
+    ):
+        if claimed is not None and abs(claimed - real) > OPTIMAL_GAP + _ROUNDING_PER_DEMAND_M3 * scale:
+            text = f"{name} is given as {claimed:.3f}, but the setpoints give {real:.3f}"
+            yield Violation(rule="claimed_deviation", volume_m3=abs(claimed - real), message=text)
+    bound, real = schedule.lower_bound, trace.weighted_deviation
+    if bound is not None and bound > real + OPTIMAL_GAP:
+        text = f"lower_bound is {bound:.3f}, above this schedule's own weighted deviation of {real:.3f}"
+        yield Violation(rule="claimed_bound", volume_m3=bound - real, message=text)
+
+
+def _false_labels(schedule: ClaimedSchedule, problem: Problem) -> Iterator[Violation]:
+    products = problem.injection_plan.products
+    for index, point in enumerate(schedule.setpoints):
+        where = point.model_dump(include={"station", "batch", "start", "end"})
+        volume = point.rate_m3h * (point.end - point.start).total_seconds() / 3600
+        if point.product is not None and point.product != products.get(point.batch, point.product):
+            text = f"setpoints[{index}].product is {point.product}, but batch {point.batch} is {products[point.batch]}"
+            yield Violation(rule="wrong_product", **where, volume_m3=volume, message=text)
+        if point.volume_m3 is not None and (error := abs(point.volume_m3 - volume)) > TOLERANCE_M3:
+            text = f"setpoints[{index}].volume_m3 is {point.volume_m3:.1f}, but its rate and times give {volume:.1f}"
+            yield Violation(rule="wrong_volume", **where, volume_m3=error, message=text)
