@@ -27,7 +27,7 @@ class Settings(BaseSettings):
     create_topics: bool = True
     """Create missing topics, and turn on compaction where it is needed. Off, the service only checks them."""
     partitions: int = Field(default=6, ge=1, le=256)
-    """Partitions of each topic that the service creates. The journal's are the most replicas that can share the work."""
+    """Of each topic that the service creates. Replicas beyond the journal's partitions stand by."""
     replication_factor: int | None = Field(default=None, ge=1)
     """Of each topic that the service creates. Unset: the number of brokers, 3 at most."""
     session_timeout_s: _Seconds = Field(default=8, ge=1, le=300)

@@ -4,10 +4,8 @@ A worker is a fresh interpreter running this module. Unlike `multiprocessing`, t
 script again, and leaves no tracker process behind.
 """
 
-import ctypes
 import os
 import pickle
-import signal
 import socket
 import struct
 import subprocess
@@ -16,8 +14,9 @@ import threading
 import traceback
 from contextlib import suppress
 
+from offtake.runtime.orphans import end_with_parent
+
 _LENGTH = struct.Struct("!Q")
-_PR_SET_PDEATHSIG = 1
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
@@ -84,8 +83,7 @@ def _read(link: socket.socket, length: int) -> bytes:
 
 def _die_with_parent() -> None:
     """The kernel's signal works even in C code that holds the GIL; the closed pipe works everywhere else."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    end_with_parent()
 
     def watch() -> None:
         os.read(0, 1)

@@ -1,0 +1,103 @@
+"""The commands that talk to Kafka. Their work is in modules of their own, imported when they run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from offtake.cli import options
+
+
+def serve() -> None:
+    """Run the service: events in from Kafka, revisions out. OFFTAKE_* variables set it up (docs/settings.md)."""
+    from offtake.cli.serve import run_service
+
+    run_service()
+
+
+def demo(
+    stay: Annotated[bool, typer.Option("--stay", help="Keep the service and its pages up until Ctrl-C.")] = False,
+    timezone: options.Timezone = "UTC",
+) -> None:
+    """Start a local Kafka and the service, and play a refinery's changing day through them."""
+    from offtake.cli.demo import run_demo
+
+    run_demo(stay, timezone)
+
+
+def broker(
+    port: Annotated[int, typer.Option("--port", metavar="P", min=1, max=65_535, help="On 127.0.0.1.")] = 9092,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option("--data-dir", metavar="D", help="Keeps the records for the next start. Default: keep none."),
+    ] = None,
+) -> None:
+    """Run a local Apache Kafka until Ctrl-C. It needs Java 17, and Maven or KAFKA_HOME."""
+    from offtake.cli.broker import run_broker
+
+    run_broker(port, data_dir)
+
+
+def send(
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="A problem, a file of events, or an example's name.")
+    ] = None,
+    demands: options.DemandsFile = None,
+    pipeline: Annotated[
+        str | None, typer.Option("--pipeline", metavar="ID", help="Whose --demands these are, when sent without FILE.")
+    ] = None,
+    issued_at: Annotated[
+        str | None,
+        typer.Option(
+            "--issued-at",
+            metavar="TIME",
+            help="Stamps a problem or demands. Default: now; or an hour before a problem's start, "
+            "if its horizon is over or OFFTAKE_CLOCK is event.",
+        ),
+    ] = None,
+    interval: Annotated[
+        float,
+        typer.Option("--interval", metavar="S", min=0, max=86_400, help="Wait this long whenever issued_at changes."),
+    ] = 0,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Publish a problem, events or demands. Nothing is sent unless all of it is well formed."""
+    from offtake.cli.send import run_send
+    from offtake.files.sheet_options import SheetOptions
+
+    sheet_options = SheetOptions(encoding=encoding, decimal=decimal, sheet=sheet)
+    run_send(file, demands, sheet_options, pipeline, issued_at, interval)
+
+
+def watch(
+    pipeline: Annotated[str | None, typer.Option("--pipeline", metavar="ID", help="Only this pipeline.")] = None,
+    from_beginning: Annotated[
+        bool, typer.Option("--from-beginning", help="Start with every revision that Kafka has kept.")
+    ] = False,
+    count: Annotated[int | None, typer.Option("--count", metavar="N", min=1, help="Stop after N revisions.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each schedule as one line of JSON.")] = False,
+    timezone: options.Timezone = "UTC",
+) -> None:
+    """Show each pipeline's latest revision, then each new one, until Ctrl-C."""
+    from offtake.cli.watch import run_watch
+
+    run_watch(pipeline, from_beginning, count, as_json, timezone)
+
+
+def journal(
+    pipeline: Annotated[str, typer.Argument(metavar="PIPELINE", help="The pipeline's id.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="EVENTS.jsonl", help="Default: standard output.")
+    ] = None,
+) -> None:
+    """Export a pipeline's events, in the order in which the service took them, for `offtake replay`."""
+    from offtake.cli.journal import run_export
+
+    run_export(pipeline, output)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (demo, serve, broker, send, watch, journal):
+        app.command()(command)

@@ -1,0 +1,43 @@
+"""`offtake serve`."""
+
+import asyncio
+import signal
+
+import structlog
+import typer
+
+from offtake.cli.exits import Exit
+from offtake.runtime.health import Health
+from offtake.runtime.http import HttpServer
+from offtake.runtime.kafka.security import SetupError, security_options
+from offtake.runtime.logs import configure_logs
+from offtake.runtime.metrics import Metrics
+from offtake.runtime.planner.solves import Solves
+from offtake.runtime.pool import Pool
+from offtake.runtime.service import Service
+from offtake.runtime.settings import read_settings
+
+log = structlog.get_logger()
+
+
+def run_service() -> None:
+    settings = read_settings()
+    security_options(settings)  # a secret that cannot be read is refused before anything starts
+    configure_logs(settings.log_level)
+    metrics, health = Metrics(), Health()
+    try:
+        with Pool(settings.pool_size, spare=1) as pool:
+            service = Service(settings, Solves(pool, settings), metrics, health)
+            with HttpServer(settings, metrics, health, service):
+                asyncio.run(_until_signalled(service))
+    except SetupError as error:
+        log.error("cannot start", cause=str(error))
+        raise typer.Exit(Exit.BAD_INPUT) from None
+    log.info("stopped")
+
+
+async def _until_signalled(service: Service) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    await service.run(stop)

@@ -1,0 +1,1 @@
+"""Kafka as Offtake uses it: clients that can always be closed, topics, readers and transactions."""

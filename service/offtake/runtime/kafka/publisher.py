@@ -1,0 +1,35 @@
+"""Puts events on the input topics, as any producer may."""
+
+import json
+from collections.abc import Mapping
+
+from aiokafka import AIOKafkaProducer
+
+from offtake.model.event import Event
+from offtake.runtime.kafka.clients import Clients, deadline
+from offtake.runtime.kafka.topics import Topics, provide
+from offtake.runtime.settings import Settings
+
+
+def encoded(event: Event) -> bytes:
+    return json.dumps(event.model_dump(mode="json", exclude_none=True), ensure_ascii=False).encode()
+
+
+class Publisher:
+    def __init__(self, producer: AIOKafkaProducer, topics: Mapping[str, str]) -> None:
+        self._producer = producer
+        self._topics = topics
+
+    @classmethod
+    async def open(cls, clients: Clients, settings: Settings, types: set[str]) -> "Publisher":
+        """Ready for events of these types. Topics that are missing are created as the service would."""
+        topics = {kind: name for kind, name in Topics(settings.topic_prefix).inputs.items() if kind in types}
+        await provide(await clients.admin(), settings, list(topics.values()))
+        return cls(await clients.producer(), topics)
+
+    async def send(self, event: Event, value: bytes | None = None) -> str:
+        """Returns the topic once Kafka has the event, so that events keep their order across topics."""
+        topic = self._topics[event.type]
+        async with deadline(f"sending to {topic}"):
+            await self._producer.send_and_wait(topic, value or encoded(event), event.pipeline_id.encode())
+        return topic

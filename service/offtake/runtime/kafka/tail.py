@@ -1,0 +1,21 @@
+"""A whole topic, for commands that only read."""
+
+from collections.abc import AsyncIterator
+
+from offtake.runtime.kafka.clients import Clients
+from offtake.runtime.kafka.reader import Ends, Incoming, Reader
+from offtake.runtime.kafka.topics import partitions_of
+
+
+class Tail:
+    def __init__(self, reader: Reader, past: AsyncIterator[Incoming]) -> None:
+        self.reader = reader
+        self.past = past
+        """The records that were there when it was opened. Read these first."""
+
+    @classmethod
+    async def open(cls, clients: Clients, topic: str, partition_count: int) -> "Tail":
+        partitions = partitions_of({topic: partition_count})
+        ends = await (await Ends.open(clients)).of(partitions)
+        reader = await Reader.open(clients, partitions)
+        return cls(reader, reader.read_to(ends))

@@ -1,0 +1,1 @@
+"""Apache Kafka and the service as local processes, for the demo, tests and benchmarks."""

@@ -1,0 +1,49 @@
+"""`offtake serve` as a child process."""
+
+import http.client
+import os
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from offtake.runtime.local.process import LOOPBACK, Child, free_port
+from offtake.runtime.settings import PREFIX, variable
+
+SERVE = (sys.executable, "-P", "-m", "offtake", "serve")
+
+
+class ReplicaError(RuntimeError):
+    """The service did not become ready."""
+
+
+class Replica(Child):
+    """Runs with the given settings, by field name, and none from the environment."""
+
+    def __init__(self, log: Path, settings: Mapping[str, object], command: Sequence[str] = SERVE) -> None:
+        settings = {"http_port": free_port(), **settings}
+        self.port = int(str(settings["http_port"]))
+        self.url = f"http://{LOOPBACK}:{self.port}"
+        inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith(PREFIX)}
+        super().__init__(command, log, inherited | {variable(name): str(value) for name, value in settings.items()})
+
+    def get(self, path: str, timeout_s: float = 10) -> tuple[int, str]:
+        """An HTTP status and body; status 0 if there was no answer."""
+        link = http.client.HTTPConnection(LOOPBACK, self.port, timeout=timeout_s)
+        try:
+            link.request("GET", path)
+            response = link.getresponse()
+            return response.status, response.read().decode()
+        except (OSError, http.client.HTTPException) as error:
+            return 0, str(error)
+        finally:
+            link.close()
+
+    def wait_until_ready(self, timeout_s: float = 120) -> None:
+        deadline = time.monotonic() + timeout_s
+        while (answer := self.get("/readyz"))[0] != 200:
+            if not self.running or time.monotonic() > deadline:
+                raise ReplicaError(
+                    f"the service is not ready ({answer[1].strip()}); its log ends:\n{self.last_words()}"
+                )
+            time.sleep(0.05)
