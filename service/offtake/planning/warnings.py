@@ -7,6 +7,7 @@ from offtake.model.problem import Problem, Situation
 
 MOST_WARNINGS = 100
 _MISMATCH = 0.01
+_NOTHING_M3 = 0.01
 _NOTABLE_FILL_ERROR = 0.001
 _MOST_NAMED = 5
 
@@ -34,7 +35,7 @@ def _rates_against_batches(problem: Problem) -> Iterator[str]:
     starts = [plan.start, *(step.until for step in plan.rates[:-1])]
     pumped = sum(step.rate_m3h * hours_between(at, step.until) for at, step in zip(starts, plan.rates, strict=True))
     planned = sum(batch.volume_m3 for batch in plan.batches)
-    if abs(pumped - planned) > _MISMATCH * min(pumped, planned):
+    if abs(pumped - planned) > max(_MISMATCH * min(pumped, planned), _NOTHING_M3):
         yield (
             f"the rates inject {pumped:.1f} m³ but the batches total {planned:.1f} m³; the horizon ends at "
             f"{stamp(plan.end)}, when the {'batches' if planned < pumped else 'rates'} run out"

@@ -1,0 +1,191 @@
+"""From a state to a solve, and from its result to a revision.
+
+    job = prepare(state, budget, notice, publish_by)   # None: nothing to plan
+    result = solve(job.request)                        # meanwhile, state = apply(state, event, now).state
+    if not job.overtaken(state):
+        state, schedule = conclude(state, job, result) # with the state as it is by now
+
+Events that only change demands do not overtake a job. It is published, and they stay in `state.causes` for the next.
+Any other applied event does: drop the job (cancel its solve) and prepare again, counting in `overtaken` how many in a
+row have gone that way. From `PATIENCE` on, the job has `holds_events` set and a short time limit. The caller then
+applies no event to this pipeline until it has concluded, just as if they had arrived a moment later. So the revision
+is current for every event applied, and a steady stream of changes cannot starve publication.
+
+`prepare` changes nothing. After a failed solve the state is as good as before, and its events still wait.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from offtake.model.base import stamp
+from offtake.model.demand import DemandKey
+from offtake.model.schedule import Schedule
+from offtake.planning.clock import event_time
+from offtake.planning.compaction import rolled
+from offtake.planning.events import forgetting
+from offtake.planning.once import issue
+from offtake.planning.outlook import Outlook, outlook
+from offtake.planning.programme import misfit, programme
+from offtake.planning.revision import revised, within_size
+from offtake.planning.setpoints import clipped, merged
+from offtake.planning.state import Cause, Measurement, PipelineState, Plan, Published
+from offtake.planning.tracker import Tracker
+from offtake.solver.request import Budget, Request, Result
+
+PATIENCE = 2
+"""How many jobs in a row may be overtaken before one holds events back."""
+HELD_TIME_LIMIT_S = 2.0
+"""The longest that such a job searches."""
+
+
+class OvertakenError(RuntimeError):
+    """The job was prepared from a line that has changed since."""
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    revision: int
+    effective_from: datetime
+    """On the wall clock, drop the job and prepare again if it is no longer the notice away when about to publish."""
+    causes: tuple[Cause, ...]
+    """The events that it answers."""
+    stations: tuple[str, ...]
+    """Who gets station orders, the terminal included. A station just removed from the line gets a last, empty one."""
+    holds_events: bool
+    outlook: Outlook
+    delivered: Mapping[DemandKey, float]
+    """By `effective_from`."""
+    notes: tuple[str, ...]
+    drift_m3: float
+    clock: datetime | None
+
+    def overtaken(self, state: PipelineState) -> bool:
+        """Whether the pipeline, its injection or its line fill has changed since the job was prepared."""
+        return state.line_serial > self.causes[-1].serial or state.revision != self.revision - 1
+
+
+def prepare(
+    state: PipelineState, budget: Budget, notice: timedelta, publish_by: datetime | None = None, overtaken: int = 0
+) -> Job | None:
+    """The solve that the waiting events call for. None if there are none, or if `obstacle` names one.
+
+    On the wall clock, `publish_by` is the latest that the caller expects to publish the result, and the revision
+    takes effect `notice` after that. On the event clock, leave it out.
+    """
+    timeline, clock = programme(state), None if publish_by else event_time(state)
+    now = publish_by or clock
+    if not state.causes or timeline is None or now is None:
+        return None
+    last = state.last
+    effective_from = _whole_milliseconds(now + notice) if publish_by else now + notice
+    effective_from = max(effective_from, timeline.start, last.schedule.effective_from if last else timeline.start)
+    line = Tracker(state, timeline, _news_since(state, timeline.start)).advance(effective_from)
+    view = outlook(state, line)
+    if view.ran_out and not (last and last.schedule.valid_until > effective_from):
+        return None
+    view.warnings[:0] = [*_set_aside(state), *line.findings.warnings(), *_passed_over(state, line)]
+    if holds_events := overtaken >= PATIENCE:
+        budget = replace(budget, time_limit_s=min(budget.time_limit_s, HELD_TIME_LIMIT_S))
+    previous = clipped(last.schedule.setpoints, view.basis.start) if last else ()
+    pipelines = (view.basis.pipeline, line.pipeline, *([last.basis.pipeline] if last else []))
+    return Job(
+        request=Request(view.basis.situation(), budget, previous, last.warm if last else None),
+        revision=state.revision + 1,
+        effective_from=effective_from,
+        causes=state.causes,
+        stations=tuple(dict.fromkeys(station.id for pipeline in pipelines for station in pipeline.stations)),
+        holds_events=holds_events,
+        outlook=view,
+        delivered=dict(line.ledger.delivered),
+        notes=state.notes,
+        drift_m3=line.drift_m3 if line.drift_m3 is not None else last.drift_m3 if last else 0.0,
+        clock=clock,
+    )
+
+
+def obstacle(state: PipelineState) -> str | None:
+    """After `prepare` has given None: why the waiting events get no revision, for a log. None if none wait."""
+    if not state.causes:
+        return None
+    if not state.layouts:
+        return "no pipeline event has arrived"
+    if programme(state) is None:
+        return "; ".join(["no injection plan with a line fill that fits has arrived", *_set_aside(state)])
+    return "the injection plan has run out before a revision could take effect"
+
+
+def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineState, Schedule]:
+    """The revision, and the state to store with it. `state` may have taken demands since the job was prepared.
+
+    Raises `OvertakenError`, `once.UnsafeScheduleError` or `codec.TooLargeError`. Nothing is then to be published.
+    """
+    if job.overtaken(state):
+        raise OvertakenError(f"the line has changed since revision {job.revision} was prepared")
+    view, start = job.outlook, job.effective_from
+    replaced = clipped(state.last.schedule.setpoints, start) if state.last else ()
+    answered = job.causes[-1].serial
+    unnamed = job.causes[0].serial - 1 - (state.last.causes[-1].serial if state.last else 0)
+    notes = [*job.notes, *[f"{unnamed:,} earlier events are not named in caused_by"] * bool(unnamed)]
+    schedule = revised(issue(job.request, result), view, job.delivered, replaced, job.stations, notes)
+    caused_by = tuple(cause.event_id for cause in job.causes)
+    update = {"revision": job.revision, "effective_from": start, "caused_by": caused_by}
+    schedule = within_size(schedule.model_copy(update=update))
+    expired = set(view.demands.expired)
+    state = state.model_copy(
+        update={
+            "causes": tuple(cause for cause in state.causes if cause.serial > answered),
+            "notes": state.notes[len(job.notes) :],
+            "demands": tuple(held for held in state.demands if not expired or held not in expired),
+            "mentions": view.demands.mentions,
+            "plans": tuple(
+                plan.model_copy(update={"line_fill": None}) if plan.event_id in view.unused_fills else plan
+                for plan in state.plans
+            ),
+            "setpoints": merged((*clipped(state.setpoints, end=start), *schedule.setpoints)),
+            "last": Published(
+                schedule=schedule,
+                basis=view.basis,
+                replaced=replaced,
+                causes=job.causes,
+                drift_m3=job.drift_m3,
+                clock=job.clock,
+                warm=result.warm,
+            ),
+        }
+    )
+    return rolled(forgetting(state, job.clock or start), start), schedule
+
+
+def _whole_milliseconds(instant: datetime) -> datetime:
+    return instant + timedelta(microseconds=-instant.microsecond % 1000)
+
+
+def _news_since(state: PipelineState, start: datetime) -> datetime:
+    """From when the tracked past has not been reported on."""
+    waiting = {cause.event_id for cause in state.causes}
+    return min(
+        [
+            state.last.schedule.effective_from if state.last else start,
+            *(plan.start for plan in state.plans if plan.event_id in waiting),
+            *(reading.measured_at for reading in state.measurements if reading.event_id in waiting),
+        ]
+    )
+
+
+def _set_aside(state: PipelineState) -> list[str]:
+    news: list[Plan | Measurement] = [*state.plans, *state.measurements]
+    return [f"{item.event_id} is not used: {cause}" for item in news if (cause := misfit(state, item))]
+
+
+def _passed_over(state: PipelineState, line: Tracker) -> list[str]:
+    texts = [f"a batch of {clash.event_id} was passed over: {clash.cause}" for clash in line.clashes]
+    waiting = {cause.event_id for cause in state.causes}
+    late = state.last.schedule.effective_from if state.last else None
+    return texts + [
+        f"{plan.event_id} changes injection from {stamp(plan.start)}; stations are taken to have followed their "
+        f"earlier setpoints until {stamp(line.now)}, as far as the flow allowed"
+        for plan in state.plans
+        if late and plan.event_id in waiting and plan.start < line.now
+    ]

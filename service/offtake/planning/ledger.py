@@ -1,0 +1,135 @@
+"""The tracked line: what is in it, what each station has taken, and which batches have left."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+
+from offtake.model.pipeline import Pipeline
+from offtake.planning.bounds import KEEP_AFTER_LEAVING
+from offtake.planning.state import Checkpoint, Departure, Lot, Total
+from offtake.tracking.flow import STILL_M3H, Parcel, Passage, joined, split_fill
+
+_AT_THE_STATION_M3 = 1e-4
+"""A head this near a station has reached it."""
+
+
+class Ledger:
+    """A `Checkpoint` that can be moved on."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.fill = checkpoint.line_fill
+        self.delivered = defaultdict(float, {(station, batch): m3 for station, batch, m3 in checkpoint.delivered})
+        self.past_head = {station: Parcel(batch, m3) for station, batch, m3 in checkpoint.past_head}
+        self.planned_until = checkpoint.planned_until
+        self.departures = dict(checkpoint.departures)
+        self.closed = dict(checkpoint.closed)
+
+    def checkpoint(self, at: datetime, layout: int) -> Checkpoint:
+        return Checkpoint(
+            at=at,
+            layout=layout,
+            line_fill=self.fill,
+            delivered=tuple(Total(*key, volume) for key, volume in self.delivered.items()),
+            past_head=tuple(Total(station, *passed) for station, passed in self.past_head.items()),
+            planned_until=self.planned_until,
+            departures=self.departures,
+            closed=self.closed,
+        )
+
+    def margin_due(self, pipeline: Pipeline) -> dict[str, float]:
+        margin = pipeline.interface_margin_m3
+        passed = ((station.id, self.past_head.get(station.id)) for station in pipeline.stations[:-1])
+        return {station: margin - part.volume_m3 for station, part in passed if part and part.volume_m3 < margin}
+
+    def flowed(
+        self, pipeline: Pipeline, passages: Sequence[Passage], products: Mapping[str, str], hour_zero: datetime
+    ) -> None:
+        """Book a time of tracked flow. `products` has each batch that was in the line then."""
+        parcels: list[Parcel] = []
+        for station, passage in zip(pipeline.stations, passages, strict=True):
+            for batch, volume in passage.drawn().items():
+                self.delivered[station.id, batch] += volume
+            parcels += self._at_the_end(station.id, passage)
+        self.fill = tuple(Lot(batch, products[batch], volume) for batch, volume in joined(parcels))
+        gone = dict.fromkeys(products.keys() - {lot.batch for lot in self.fill}, passages[0].inflow[0].start_h)
+        for passage in passages if gone else ():
+            for _, end, rate, batch in passage.outflow:
+                if batch in gone and rate > STILL_M3H:
+                    gone[batch] = max(gone[batch], end)
+        for batch, hours in sorted(gone.items()):
+            self.departures[batch] = Departure(products[batch], hour_zero + timedelta(hours=hours), tracked=True)
+
+    def restate(self, pipeline: Pipeline, fill: Sequence[Lot], at: datetime) -> None:
+        """Take a stated line fill in place of the tracked one."""
+        self.close_old(at)
+        products = {lot.batch: lot.product for lot in fill}
+        capacities = [segment.capacity_m3 for segment in pipeline.segments]
+        contents = split_fill(capacities, parcels_of(fill))
+        unchanged = {
+            station.id
+            for station, held, was in zip(
+                pipeline.stations, contents, split_fill(capacities, parcels_of(self.fill or fill)), strict=True
+            )
+            if held[-1].batch == was[-1].batch
+        }
+        for lot in self.fill:
+            if products.get(lot.batch) != lot.product:
+                self.departures[lot.batch] = Departure(lot.product, self.planned_until, tracked=False)
+        self.close_old(at)
+        whole = joined(parcel for held in contents for parcel in held)
+        self.fill = tuple(Lot(batch, products[batch], volume) for batch, volume in whole)
+        for lot in self.fill:
+            self.departures.pop(lot.batch, None)
+        self._recount_heads(pipeline, contents, unchanged)
+
+    def close_old(self, now: datetime) -> None:
+        for batch, departure in list(self.departures.items()):
+            if departure.at + KEEP_AFTER_LEAVING <= now:
+                self.close(batch, departure.at + KEEP_AFTER_LEAVING)
+
+    def close(self, batch: str, at: datetime) -> None:
+        """Forget a batch that has left, so that its id can be used again."""
+        del self.departures[batch]
+        self.closed[batch] = at
+        for key in [key for key in self.delivered if key[1] == batch]:
+            del self.delivered[key]
+
+    def _at_the_end(self, station: str, passage: Passage) -> Sequence[Parcel]:
+        *rest, last = passage.left
+        if rest and last.volume_m3 < _AT_THE_STATION_M3:
+            self.past_head[station] = Parcel(rest[-1].batch, 0.0)
+            return [*rest, Parcel(rest[-1].batch, last.volume_m3)]
+        if last.batch in passage.heads:
+            self.past_head[station] = Parcel(last.batch, passage.reached_m3 - passage.heads[last.batch][1])
+        elif station in self.past_head:
+            self.past_head[station] = Parcel(last.batch, self.past_head[station].volume_m3 + passage.reached_m3)
+        return passage.left
+
+    def _recount_heads(self, pipeline: Pipeline, contents: Sequence[Sequence[Parcel]], unchanged: set[str]) -> None:
+        """At least as much of a batch has passed a station as now lies beyond it."""
+        counted, self.past_head = self.past_head, {}
+        for index, station in enumerate(pipeline.stations):
+            batch = contents[index][-1].batch
+            beyond = sum(volume for held in contents[index + 1 :] for name, volume in held if name == batch)
+            if station.id in unchanged and station.id not in counted:
+                continue
+            if station.id in unchanged and batch == self.fill[-1].batch:
+                beyond = max(beyond, counted[station.id].volume_m3)
+            self.past_head[station.id] = Parcel(batch, beyond)
+
+
+def parcels_of(fill: Sequence[Lot]) -> list[Parcel]:
+    return [Parcel(lot.batch, lot.volume_m3) for lot in fill]
+
+
+def drift_m3(tracked: Sequence[Lot], stated: Sequence[Lot]) -> float:
+    """How much of the line holds another batch than tracking has there."""
+    spans, edge = {}, 0.0
+    for lot in tracked:
+        spans[lot.batch] = edge, (edge := edge + lot.volume_m3)
+    agreed = edge = 0.0
+    for lot in stated:
+        tail, head = spans.get(lot.batch, (0.0, 0.0))
+        agreed += max(0.0, min(head, edge + lot.volume_m3) - max(tail, edge))
+        edge += lot.volume_m3
+    return max(0.0, edge - agreed)

@@ -1,0 +1,131 @@
+"""The problem that a tracked line poses from now on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from offtake.model.base import stamp
+from offtake.model.schedule import Arrival, Setpoint
+from offtake.planning.demands import Demands, sort_demands
+from offtake.planning.findings import NOTABLE_M3
+from offtake.planning.injector import NOTHING_M3, Stretch, between, sequence_of
+from offtake.planning.programme import Turn
+from offtake.planning.setpoints import clipped
+from offtake.planning.state import Basis, PipelineState, Step, Total
+from offtake.planning.tracker import Tracker
+from offtake.tracking.simulate import simulate
+
+_NO_TIME = timedelta(milliseconds=1)
+
+
+@dataclass
+class Outlook:
+    basis: Basis
+    demands: Demands
+    ran_out: bool
+    """No plan covers any time from now on. The basis is then a stopped line, for a millisecond."""
+    lead_in: tuple[Setpoint, ...] = ()
+    """Setpoints in force that are kept until a stated line fill, which the basis starts from."""
+    lead_in_arrivals: tuple[Arrival, ...] = ()
+    unused_fills: list[str] = field(default_factory=list)
+    """The ids of plans whose line fill is a forecast that this revision makes void."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def outlook(state: PipelineState, line: Tracker) -> Outlook:
+    """A line fill stated for a time still to come is a forecast under the setpoints in force.
+
+    If tracking forecasts the same, it adds nothing. If not, those setpoints are kept until then and planning starts
+    from it, unless they have to change sooner.
+    """
+    now = line.now
+    lead_in: list[Setpoint] = []
+    arrivals: list[Arrival] = []
+    view = _from_here(state, line, now)
+    while turn := next((turn for turn in line.turns if turn.fill), None):
+        then = line.fork().advance(turn.at)
+        pieces, _ = line.fork().ahead(turn.at)
+        restart = then.layout is not line.layout or not pieces or pieces[-1].end < turn.at
+        if not then.fork().ahead()[0] or (not restart and (then.drift_m3 or 0.0) <= NOTABLE_M3):
+            break
+        kept = clipped(state.setpoints, line.now, pieces[-1].end) if pieces else ()
+        before = _from_here(state, line, now, turn.at)
+        trace = simulate(before.basis.situation(), kept)
+        if trace.violations or (pieces and _demands_changed_since(state, turn)):
+            view = before if restart else view
+            what = "this revision ends before it" if restart else "the setpoints before it change, so it is not used"
+            view.warnings.append(f"{turn.event_id} states a line fill for {stamp(turn.at)}; {what}")
+            if restart:
+                return _led_in(view, lead_in, arrivals)
+            break
+        lead_in += kept
+        arrivals += trace.arrivals
+        line, view = then, _from_here(state, then, now)
+        if pieces:
+            view.warnings.append(
+                f"{turn.event_id} states a line fill for {stamp(turn.at)} that is not the tracked one; "
+                "the setpoints in force are kept until then"
+            )
+    view.unused_fills = [turn.event_id for turn in line.turns if turn.fill and not turn.measured]
+    return _led_in(view, lead_in, arrivals)
+
+
+def _demands_changed_since(state: PipelineState, turn: Turn) -> bool:
+    """Whether demands wait for a revision although an earlier one has already planned from this line fill."""
+    waiting = state.causes
+    return any(cause.type == "demand_update" for cause in waiting) and all(
+        cause.event_id != turn.event_id for cause in waiting
+    )
+
+
+def _led_in(view: Outlook, lead_in: Sequence[Setpoint], arrivals: Sequence[Arrival]) -> Outlook:
+    """A run that ends within the lead-in is its demand's one run."""
+    start = view.basis.start
+    ended = {point.key for point in lead_in} - {point.key for point in lead_in if point.end >= start}
+    demands = tuple(
+        demand.model_copy(update={"not_after": start}) if demand.key in ended else demand
+        for demand in view.basis.demands
+    )
+    view.basis = view.basis.model_copy(update={"demands": demands})
+    view.lead_in, view.lead_in_arrivals = tuple(lead_in), tuple(arrivals)
+    return view
+
+
+def _from_here(state: PipelineState, line: Tracker, now: datetime, until: datetime | None = None) -> Outlook:
+    line = line.fork()
+    pieces, queue = line.ahead(until)
+    fill, batches = line.ledger.fill, sequence_of(pieces, queue)
+    rates = [Stretch(*piece[:3]) for piece in pieces]
+    if pieces and not queue:
+        rates += between(line.programme.rates, pieces[-1].end, until)
+    batches = batches or (fill[0]._replace(volume_m3=10 * NOTHING_M3),)
+    demands = sort_demands(state, line, {lot.batch: lot.product for lot in (*batches, *fill)}, now)
+    delivered = line.ledger.delivered
+    basis = Basis(
+        pipeline=line.pipeline,
+        start=line.now,
+        line_fill=fill,
+        batches=batches,
+        rates=_steps(line.now, rates or [Stretch(line.now, line.now + _NO_TIME, 0.0)]),
+        demands=tuple(demands.open),
+        delivered=tuple(Total(*wish.key, delivered[wish.key]) for wish in demands.open if wish.key in delivered),
+        margin_due=line.ledger.margin_due(line.pipeline),
+    )
+    warnings = [f"a batch of {clash.event_id} is passed over: {clash.cause}" for clash in line.clashes]
+    if len(line.layouts_ahead) > 1:
+        warnings.append("the pipeline's new stations or volumes wait for a line fill")
+    if not pieces:
+        warnings.append(f"the injection plan has run out by {stamp(line.now)}")
+    return Outlook(basis, demands, not pieces, warnings=warnings + demands.warnings)
+
+
+def _steps(now: datetime, rates: Sequence[Stretch]) -> tuple[Step, ...]:
+    """As few steps as say the same, with the line stopped wherever no rate is given."""
+    steps: list[Step] = []
+    for start, end, rate in rates:
+        for step in (Step(start, 0.0), Step(end, rate)) if start > now else (Step(end, rate),):
+            if steps and steps[-1].rate_m3h == step.rate_m3h:
+                steps.pop()
+            steps.append(step)
+        now = end
+    return tuple(steps)

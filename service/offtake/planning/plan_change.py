@@ -1,0 +1,109 @@
+"""What an injection plan does to the state."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+from offtake.model import limits
+from offtake.model.base import stamp
+from offtake.model.errors import FieldError
+from offtake.model.event import InjectionPlanEvent
+from offtake.model.plan import check_products
+from offtake.planning import bounds
+from offtake.planning.changes import check_line_fill, present
+from offtake.planning.clock import PAST_THE_PLAN, Receipt
+from offtake.planning.compaction import overfull, with_room
+from offtake.planning.programme import from_instant, misfit, programme
+from offtake.planning.state import Mention, PipelineState, Plan, Step, lots
+from offtake.planning.tracker import Tracker
+
+
+def replan(state: PipelineState, event: InjectionPlanEvent, receipt: Receipt) -> PipelineState | None:
+    """None where plans issued later leave it nothing to change."""
+    _check_fit(state, event, receipt)
+    plan = Plan(
+        event_id=event.event_id,
+        issued_at=event.issued_at,
+        start=event.start,
+        line_fill=lots(event.line_fill) if event.line_fill else None,
+        batches=lots(event.batches) if event.batches else None,
+        rates=tuple(Step(step.until, step.rate_m3h) for step in event.rates),
+    )
+    if state.checkpoint and plan.start < state.checkpoint.at:
+        plan = from_instant(plan, state.checkpoint.at)
+    plans = _without_the_replaced(state, _in_order_of_issue(state.plans, plan, receipt))
+    if not any(other is plan for other in plans):
+        return None
+    changed = state.model_copy(update={"plans": plans, "mentions": _mentioning(state, plan)})
+    if plan.start > event.start:
+        cause = f"{stamp(event.start)} is before the oldest history kept, {stamp(plan.start)}"
+        if not plan.rates:
+            raise FieldError("start", cause)
+        changed = changed.model_copy(
+            update={"notes": (*state.notes, f"{plan.event_id}: {cause}; it applies from then")}
+        )
+    _check_sequence(changed, plan, event, receipt)
+    changed = with_room(changed, present(state, receipt))
+    if overfull(changed.plans, bounds.MAX_PLANS):
+        cause = f"at most {bounds.MAX_PLANS} plans, of {bounds.MAX_ROWS:,} batches and rates in all, can wait to start"
+        raise FieldError("start", cause)
+    return changed
+
+
+def _check_fit(state: PipelineState, event: InjectionPlanEvent, receipt: Receipt) -> None:
+    if state.last and not receipt.now and event.issued_at > event.rates[-1].until + PAST_THE_PLAN:
+        raise FieldError("issued_at", f"{stamp(event.issued_at)} is long after the plan's own end")
+    if state.last and event.start > (now := present(state, receipt)) + limits.MAX_HORIZON:
+        raise FieldError(
+            "start", f"{stamp(event.start)} is more than {limits.MAX_HORIZON.days} days after {stamp(now)}"
+        )
+    if state.layouts and event.batches:
+        check_products(state.layouts[-1].pipeline, "batches", event.batches)
+    if event.line_fill:
+        check_line_fill(state, event.line_fill, event.start, event.issued_at)
+
+
+def _in_order_of_issue(plans: Sequence[Plan], plan: Plan, receipt: Receipt) -> list[Plan]:
+    """A plan stamped too far ahead to believe counts as issued just before this one."""
+    ranked = [
+        other.model_copy(update={"issued_at": plan.issued_at})
+        if other.issued_at > plan.issued_at and receipt.outranks(other.issued_at)
+        else other
+        for other in plans
+    ]
+    ranked.sort(key=lambda other: other.issued_at)
+    ranked.insert(bisect_right(ranked, plan.issued_at, key=lambda other: other.issued_at), plan)
+    return ranked
+
+
+def _without_the_replaced(state: PipelineState, plans: Sequence[Plan]) -> tuple[Plan, ...]:
+    """Only the plans that still say something. One whose rates are replaced may still give the sequence, or, through
+    its rates, how much of the sequence comes before the start of a plan that does."""
+    kept: list[Plan] = []
+    for index, plan in reversed(list(enumerate(plans))):
+        covering = [later for later in kept if later.start <= plan.start and not misfit(state, later)]
+        feeds = any(other.batches and other.start > plan.start for other in (*plans[:index], *kept))
+        sequenced = (plan.batches is None and not feeds) or any(later.batches is not None for later in covering)
+        filled = plan.line_fill is None or any(later.line_fill for later in covering)
+        if not (covering and sequenced and filled):
+            kept.append(plan)
+    return tuple(reversed(kept))
+
+
+def _mentioning(state: PipelineState, plan: Plan) -> dict[str, Mention]:
+    named = {lot.batch: Mention(lot.product) for lot in plan.batches or ()}
+    earlier = [entry for entry in state.mentions.items() if entry[0] not in named]
+    return dict([*earlier, *named.items()][-bounds.MAX_PAST_BATCHES :])
+
+
+def _check_sequence(state: PipelineState, plan: Plan, event: InjectionPlanEvent, receipt: Receipt) -> None:
+    """Refuse batches that clash with the tracked line."""
+    timeline = programme(state)
+    if not event.batches or not plan.batches or plan.line_fill or timeline is None:
+        return
+    filled = [turn.at for turn in timeline.turns if turn.fill and turn.at <= plan.start]
+    tracker = Tracker(state, timeline).advance(max(timeline.start, min(plan.start, present(state, receipt)), *filled))
+    tracker.ahead()
+    for clash in tracker.clashes:
+        if clash.event_id == plan.event_id:
+            place = [batch.batch for batch in event.batches].index(clash.batch)
+            raise FieldError(f"batches[{place}]", clash.cause)

@@ -1,0 +1,208 @@
+"""All that is known of one pipeline. Changing a field here changes the stored format: see `codec`."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pydantic import Field
+
+from offtake.model.base import Instant, Record
+from offtake.model.demand import Demand
+from offtake.model.pipeline import Pipeline
+from offtake.model.plan import Batch, InjectionPlan, RateStep
+from offtake.model.problem import Problem, Situation
+from offtake.model.schedule import Schedule, Setpoint
+from offtake.solver.request import WarmStart
+
+
+class Lot(NamedTuple):
+    """A volume of one batch."""
+
+    batch: str
+    product: str
+    volume_m3: float
+
+
+class Step(NamedTuple):
+    until: Instant
+    rate_m3h: float
+
+
+class Total(NamedTuple):
+    """A volume of one batch at one station."""
+
+    station: str
+    batch: str
+    volume_m3: float
+
+
+class Cause(NamedTuple):
+    """An event that changed the state."""
+
+    serial: int
+    """1, 2, 3 … over the pipeline's life."""
+    event_id: str
+    type: str
+    issued_at: Instant
+    received_at: Instant | None
+    """None on the event clock."""
+
+
+class Seen(NamedTuple):
+    """When an event was issued and received, in Unix seconds."""
+
+    issued: int
+    received: int
+
+
+class Departure(NamedTuple):
+    """A batch that is no longer in the line."""
+
+    product: str
+    at: Instant
+    tracked: bool
+    """True if it was tracked out of the line, false if a stated line fill left it out."""
+
+
+class Mention(NamedTuple):
+    """A batch that some plan has named."""
+
+    product: str
+    dropped_at: Instant | None = None
+    """When a revision first found it neither planned nor injected."""
+
+
+class Layout(Record):
+    """One set of stations and volumes, with the limits last given for it."""
+
+    number: int
+    since: Instant
+    """When it was first issued. Line fills issued from then on are taken to be for it."""
+    issued_at: Instant
+    pipeline: Pipeline
+
+
+class Plan(Record):
+    event_id: str
+    issued_at: Instant
+    start: Instant
+    line_fill: tuple[Lot, ...] | None
+    batches: tuple[Lot, ...] | None
+    rates: tuple[Step, ...]
+
+
+class Measurement(Record):
+    event_id: str
+    issued_at: Instant
+    measured_at: Instant
+    line_fill: tuple[Lot, ...]
+    delivered: tuple[Total, ...]
+    remaining_m3: float | None
+
+
+class HeldDemand(Record):
+    demand: Demand
+    issued_at: Instant
+    received_at: Instant
+    """On the event clock, when it was issued."""
+
+
+class Checkpoint(Record):
+    """The tracked line at one instant."""
+
+    at: Instant
+    layout: int
+    line_fill: tuple[Lot, ...]
+    delivered: tuple[Total, ...] = ()
+    past_head: tuple[Total, ...] = ()
+    """How much of the batch at each station has passed it. Absent if its head passed before tracking began."""
+    planned_until: Instant
+    """The last instant, up to this one, that a plan covered."""
+    departures: dict[str, Departure] = Field(default_factory=dict)
+    closed: dict[str, Instant] = Field(default_factory=dict)
+    """Batches that are done with. Demands for one that were received by this time are dropped; its id is free."""
+
+
+class Basis(Record):
+    """What a revision was planned from. It may hold more than one input may, so it is no `Problem`."""
+
+    pipeline: Pipeline
+    start: Instant
+    line_fill: tuple[Lot, ...]
+    batches: tuple[Lot, ...]
+    rates: tuple[Step, ...]
+    demands: tuple[Demand, ...]
+    delivered: tuple[Total, ...]
+    margin_due: dict[str, float]
+
+    def situation(self) -> Situation:
+        plan = InjectionPlan.model_construct(
+            start=self.start,
+            line_fill=_batches(self.line_fill),
+            batches=_batches(self.batches),
+            rates=tuple(RateStep.model_construct(until=until, rate_m3h=rate) for until, rate in self.rates),
+        )
+        problem = Problem.model_construct(pipeline=self.pipeline, injection_plan=plan, demands=self.demands)
+        return Situation(problem, {(station, batch): m3 for station, batch, m3 in self.delivered}, self.margin_due)
+
+
+class Published(Record):
+    """The last revision."""
+
+    schedule: Schedule
+    basis: Basis
+    replaced: tuple[Setpoint, ...]
+    """What the revision before would have done from this one's effective_from on."""
+    causes: tuple[Cause, ...]
+    drift_m3: float
+    clock: Instant | None
+    """The event clock when it was planned."""
+    warm: WarmStart
+
+
+class PipelineState(Record):
+    """Immutable. A pipeline starts as ``PipelineState(pipeline_id=...)``; `apply` and `conclude` give new states."""
+
+    pipeline_id: str
+    serial: int = 0
+    """How many events have changed it."""
+    line_serial: int = 0
+    """The serial of the last change to anything but demands."""
+    causes: tuple[Cause, ...] = ()
+    """The events that wait for a revision, oldest first."""
+    notes: tuple[str, ...] = ()
+    """Warnings that wait for a revision."""
+    seen: dict[str, Seen] = Field(default_factory=dict)
+    """By a digest of the event's id."""
+    forgotten_until: Instant | None = None
+    """The ids of events issued up to then may have aged out of `seen`."""
+
+    layouts: tuple[Layout, ...] = ()
+    """Oldest first. The last one's limits apply."""
+    plans: tuple[Plan, ...] = ()
+    """In order of issue."""
+    measurements: tuple[Measurement, ...] = ()
+    demands: tuple[HeldDemand, ...] = ()
+    mentions: dict[str, Mention] = Field(default_factory=dict)
+
+    checkpoint: Checkpoint | None = None
+    """Where tracking starts. Until there is one, it starts from the earliest plan with a line fill."""
+    setpoints: tuple[Setpoint, ...] = ()
+    """What was and is in force, from the checkpoint on: every revision, each until the next."""
+    last: Published | None = None
+
+    @property
+    def revision(self) -> int:
+        """The last revision's number, or 0."""
+        return self.last.schedule.revision if self.last else 0
+
+    @property
+    def schedule(self) -> Schedule | None:
+        return self.last.schedule if self.last else None
+
+
+def lots(batches: Iterable[Batch]) -> tuple[Lot, ...]:
+    return tuple(Lot(batch.batch, batch.product, batch.volume_m3) for batch in batches)
+
+
+def _batches(volumes: Iterable[Lot]) -> tuple[Batch, ...]:
+    return tuple(Batch.model_construct(batch=name, product=product, volume_m3=m3) for name, product, m3 in volumes)
