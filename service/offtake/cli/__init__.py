@@ -10,8 +10,11 @@ from typing import Annotated
 import typer
 
 from offtake.cli import kafka_commands
+from offtake.cli.check import check
 from offtake.cli.example import example
 from offtake.cli.exits import Exit
+from offtake.cli.plan import plan
+from offtake.cli.replay import replay
 
 app = typer.Typer(
     name="offtake",
@@ -42,7 +45,7 @@ def _common(
     """Hold the options that come before a command."""
 
 
-for _command in (example,):
+for _command in (plan, replay, check, example):
     app.command()(_command)
 kafka_commands.register(app)
 
@@ -60,9 +63,11 @@ def main() -> None:
     except (ValueError, RuntimeError) as error:
         from offtake.cli.console import complain
         from offtake.model.errors import InputError
+        from offtake.planning.codec import TooLargeError
+        from offtake.planning.once import UnsafeScheduleError
         from offtake.solver.request import WorkerError
 
-        if not isinstance(error, InputError | WorkerError):
+        if not isinstance(error, InputError | WorkerError | UnsafeScheduleError | TooLargeError):
             raise
         complain(str(error))
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

@@ -1,6 +1,7 @@
 """The terminal. Nothing printed through here is read as markup or as a control sequence."""
 
 import sys
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 
 from rich.console import Console
 from rich.text import Text
@@ -27,3 +28,8 @@ def complain(message: str, kind: str = "error") -> None:
     for line in message.split("\n"):
         label = (f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
         console.print(Text.assemble(label, printable(line)), soft_wrap=True)
+
+
+def aside(needed: bool) -> AbstractContextManager[object]:
+    """Send what is printed for people to standard error, if standard output carries a document."""
+    return redirect_stdout(sys.stderr) if needed else nullcontext()

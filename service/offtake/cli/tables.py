@@ -10,6 +10,7 @@ from rich.text import Text
 from offtake.cli.console import say, terminal
 from offtake.model.schedule import Schedule, Setpoint
 from offtake.report.wording import amount, counted, moment, printable
+from offtake.tracking.verdict import Verdict
 
 _STATUS_STYLES = {"optimal": "bold green", "feasible": "bold", "blocked": "bold red"}
 
@@ -91,3 +92,25 @@ def print_schedule(schedule: Schedule, zone: tzinfo = UTC) -> None:
     print_deliveries(schedule)
     say("")
     print_revision(schedule, zone)
+
+
+def print_verdict(verdict: Verdict, zone: tzinfo = UTC) -> None:
+    for title, faults in (("Broken rules", verdict.violations), ("False claims", verdict.false_claims)):
+        if faults:
+            say(title, "bold")
+        for fault in faults:
+            when = (
+                f", {moment(fault.start, zone)} to {moment(fault.end, zone)} {zone}"
+                if fault.start and fault.end
+                else ""
+            )
+            say(f"  {fault.rule}: {fault.place}{when} ({amount(fault.volume_m3)} m³)")
+            say(f"    {fault.message}")
+    physics = f"breaks {counted(len(verdict.violations), 'rule')}" if verdict.violations else "keeps every rule"
+    claims = f" and makes {counted(len(verdict.false_claims), 'false claim')}" if verdict.false_claims else ""
+    outcome, style = ("valid", "bold green") if verdict.valid else ("invalid", "bold red")
+    say(f"{outcome}: the schedule {physics}{claims}", style)
+    say(
+        f"  deviation {amount(verdict.deviation_m3, 3)} m³, weighted {amount(verdict.weighted_deviation, 3)}; "
+        f"{counted(verdict.setpoints, 'setpoint')} for {counted(verdict.demands, 'demand')}"
+    )

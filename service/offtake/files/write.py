@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -32,6 +33,10 @@ def check_output(path: Path, suffixes: Collection[str] = (), inputs: Iterable[st
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace the file in one step, so that no reader and no crash finds half of it."""
     try:
+        if is_standard_output(path):
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+            return
         if _is_stream(path):
             path.write_bytes(data)
             return
@@ -47,13 +52,19 @@ def write_atomically(path: Path, data: bytes) -> None:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise _unwritable(path, error) from None
 
 
+def is_standard_output(path: Path) -> bool:
+    return str(path) in ("-", "/dev/stdout")
+
+
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe, such as /dev/stdout, is written to and never replaced."""
-    return path.is_char_device() or path.is_fifo() or path == Path("/dev/stdout")
+    """A device or a pipe is written to, and never replaced."""
+    return is_standard_output(path) or path.is_char_device() or path.is_fifo()
 
 
 def _draft_beside(path: Path) -> Path:

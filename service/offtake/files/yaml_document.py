@@ -35,7 +35,7 @@ def decode_yaml(text: str) -> object:
         if root is None:
             raise InputError("is empty")
         _inspect(root)
-        return loader.construct_document(root)  # type: ignore[no-untyped-call]
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""

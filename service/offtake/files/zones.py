@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from difflib import get_close_matches
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from offtake.model.errors import InputError, quote
@@ -16,9 +17,14 @@ def parse_zone(name: str) -> tzinfo:
     if offset := re.fullmatch(r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?", folded, re.ASCII):
         size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return timezone(size if offset[1] == "+" else -size)
-    known = {zone.lower(): zone for zone in available_timezones()}
+    known = _zone_names()
     if folded in known:
         return ZoneInfo(known[folded])
     near = [key for key in known if key.endswith(f"/{folded}")] or get_close_matches(folded, known, n=1, cutoff=0.8)
     hint = f"did you mean {known[near[0]]}?" if near else "give a name such as Asia/Shanghai, or an offset"
     raise InputError(f"unknown time zone {quote(name)}; {hint}")
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {zone.lower(): zone for zone in available_timezones()}

@@ -1,0 +1,61 @@
+"""A file of events through the planner, with each revision and refusal shown as it comes."""
+
+from datetime import timedelta, tzinfo
+from pathlib import Path
+
+from offtake.cli.console import aside, complain, say
+from offtake.cli.exits import Exit
+from offtake.cli.outputs import SUFFIXES
+from offtake.cli.progress import Ticker
+from offtake.cli.tables import print_revision
+from offtake.files.read import EventLine, read_events
+from offtake.files.write import check_output, is_standard_output, write_atomically
+from offtake.model.errors import InputError
+from offtake.planning.replay import Refusal, Unplanned, replay
+from offtake.planning.warnings import some_of
+from offtake.report.wording import counted
+from offtake.solver.request import Budget, Request, Result, Workers
+
+
+def play(source: str, output: Path | None, workers: Workers, budget: Budget, notice_s: float, zone: tzinfo) -> Exit:
+    lines = read_events(source)
+    if output:
+        if output.suffix.lower() in set(SUFFIXES) - {".json"}:
+            raise InputError(f"{output}: revisions are written as JSON Lines; name a .jsonl file")
+        check_output(output, inputs=[source])
+    readable = [line for line in lines if line.event]
+    refused: list[EventLine] = []
+    revisions: list[str] = []
+    blocked: dict[str, bool] = {}
+
+    def refuse(line: EventLine, reason: str) -> None:
+        refused.append(line)
+        complain("\n".join(f"{source}: line {line.number}: {fault}" for fault in reason.split("\n")), "refused")
+
+    def solved(request: Request) -> Result:
+        from offtake.solver.search import solve
+
+        with Ticker(f"planning {request.situation.problem.pipeline.pipeline_id}") as ticker:
+            return solve(request, workers, progress=ticker.searched)
+
+    for line in lines:
+        if line.refusal:
+            refuse(line, line.refusal)
+    if not readable:
+        raise InputError(f"{source}: has no line that is an event")
+    with aside(bool(output and is_standard_output(output))):
+        events = [line.event for line in readable if line.event]
+        for outcome in replay(events, solved, timedelta(seconds=notice_s), budget):
+            if isinstance(outcome, Refusal):
+                refuse(readable[outcome.index], outcome.reason)
+            elif isinstance(outcome, Unplanned):
+                waiting = f"{outcome.pipeline_id}: no revision answers {some_of(outcome.event_ids)}"
+                complain(f"{waiting}: {outcome.reason}", "warning")
+            else:
+                print_revision(outcome.schedule, zone)
+                revisions.append(f"{outcome.schedule.model_dump_json()}\n")
+                blocked[outcome.schedule.pipeline_id] = outcome.schedule.status == "blocked"
+        say(f"{counted(len(revisions), 'revision')} from {counted(len(lines), 'event')}, {len(refused)} refused")
+    if output:
+        write_atomically(output, "".join(revisions).encode())
+    return Exit.BAD_INPUT if refused else Exit.BLOCKED if any(blocked.values()) else Exit.DONE

@@ -1,0 +1,182 @@
+"""The batch transportation diagram: time across, the line downward from the origin."""
+
+import math
+from bisect import bisect_left
+from itertools import accumulate, pairwise
+
+from offtake.model.pipeline import Pipeline
+from offtake.report.axes import RIGHT, Legend
+from offtake.report.palette import Palette
+from offtake.report.subject import Subject, station_places
+from offtake.report.svg import INK, MUTED, Canvas, Point, text_width
+from offtake.report.wording import amount
+from offtake.tracking.limits import line_stops
+
+_TOP = 112
+_LEAST_GAP = 36
+_TALLEST_BAR = 20
+_MIXING: dict[str, float | str] = {"stroke_width": 1.8}
+_SAME_FAMILY: dict[str, float | str] = {"stroke_width": 1, "stroke_dasharray": "5 3"}
+_OUTAGE: dict[str, float | str] = {"stroke_width": 7, "stroke_dasharray": "1.5 2"}
+
+
+class _Positions:
+    """From m³ of pipe to height. Segments are to scale, but none so short that its stations' names would collide."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        segments = pipeline.segments
+        by_length = all(segment.length_km for segment in segments)
+        sizes = [(segment.length_km if by_length else None) or segment.capacity_m3 for segment in segments]
+        scale = max(400, _LEAST_GAP * len(sizes)) / sum(sizes)
+        self.volumes = list(accumulate((segment.capacity_m3 for segment in segments), initial=0.0))
+        self.heights = list(accumulate((max(size * scale, _LEAST_GAP) for size in sizes), initial=float(_TOP)))
+
+    def y(self, volume_m3: float) -> float:
+        end = min(max(bisect_left(self.volumes, volume_m3), 1), len(self.volumes) - 1)
+        share = (volume_m3 - self.volumes[end - 1]) / (self.volumes[end] - self.volumes[end - 1])
+        return self.heights[end - 1] + share * (self.heights[end] - self.heights[end - 1])
+
+
+class _Diagram:
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.axis = subject, subject.time_axis
+        self.canvas = Canvas("transport", "Batch transportation diagram: where each batch is, and who draws it")
+        self.palette = Palette(self.canvas, subject.pipeline.families)
+        self.positions = _Positions(subject.pipeline)
+        self.bottom = self.positions.heights[-1]
+        self.right = self.axis.x(subject.trace.end_h)
+        paths = subject.trace.head_paths
+        self.heads = {
+            batch: [(self.axis.x(hours), self.positions.y(volume)) for hours, volume in paths[batch]]
+            for batch in subject.products
+            if paths.get(batch)
+        }
+        self.batches = list(dict.fromkeys([next(iter(subject.products)), *self.heads]))
+
+    def markup(self) -> str:
+        schedule = self.subject.schedule
+        title = f"{schedule.pipeline_id}, revision {schedule.revision}: batches in the line and draws at each station"
+        self.canvas.label((self.axis.left, 16), title, room=RIGHT - self.axis.left, font_size=14, font_weight=600)
+        self._batches()
+        self._stops()
+        self._stations()
+        self._interfaces()
+        self._injection()
+        self._draws()
+        self._batch_names()
+        self.subject.mark_times(self.canvas, _TOP, self.bottom)
+        self.axis.draw(self.canvas, _TOP - _TALLEST_BAR - 16, above=True)
+        self.axis.draw(self.canvas, self.bottom + 14)
+        return self.canvas.markup(self._legend())
+
+    def _batches(self) -> None:
+        """Each batch covers all behind its head, and the next one paints over its tail."""
+        for index, batch in enumerate(self.batches):
+            later = (self.heads[other][-1] for other in self.batches[index + 1 :])
+            gone = next((x for x, y in later if y >= self.bottom - 0.01), self.right)
+            head = self.heads.get(batch, [(self.axis.left, self.bottom)])
+            outline = [(head[0][0], _TOP), *head, (gone, head[-1][1]), (gone, _TOP)]
+            self.canvas.area(outline, [self._named(batch)], fill=self.palette.light(self.subject.products[batch]))
+
+    def _stops(self) -> None:
+        for start, end in line_stops(self.subject.trace.passages[0].inflow):
+            tip = ["Line stopped", self.subject.during(start, end)]
+            corners = (self.axis.x(start), _TOP), (self.axis.x(end), self.bottom)
+            self.canvas.box(*corners, tip, fill=INK, fill_opacity=0.18)
+
+    def _stations(self) -> None:
+        pipeline, left = self.subject.pipeline, self.axis.left
+        names = ["Origin", *(station.id for station in pipeline.stations)]
+        for name, place, y in zip(names, ["injection", *station_places(pipeline)], self.positions.heights, strict=True):
+            self.canvas.line([(left - 5, y), (self.right, y)], stroke=MUTED, stroke_width=0.7, pointer_events="none")
+            self.canvas.label((left - 10, y - 6), name, "end", left - 14, font_weight=600)
+            self.canvas.label((left - 10, y + 8), place, "end", fill=MUTED, font_size=10)
+        for station, y in zip(pipeline.stations, self.positions.heights[1:], strict=True):
+            for outage in station.outages:
+                if (start := self.axis.at(outage.start)) < (end := self.axis.at(outage.end)):
+                    tip = [f"{station.id} is out of service", self.subject.during(outage.start, outage.end)]
+                    self.canvas.line([(start, y), (end, y)], tip, **_OUTAGE)
+                    self.canvas.box((start, y - 4), (end, y + 4), tip, fill="#fff", fill_opacity=0)
+
+    def _interfaces(self) -> None:
+        products, families = self.subject.products, self.subject.pipeline.families
+        for ahead, batch in pairwise(self.batches):
+            mixing = families[products[ahead]] != families[products[batch]]
+            tip = [f"{'Mixing interface' if mixing else 'Interface'}: {self._named(batch)}"]
+            tip.append(f"behind batch {ahead}, {products[ahead]}")
+            self.canvas.line(self.heads[batch], (), **(_MIXING if mixing else _SAME_FAMILY))
+            self.canvas.line(self.heads[batch], tip, stroke_width=7, stroke_opacity=0)
+
+    def _injection(self) -> None:
+        pieces = [piece for piece in self.subject.trace.passages[0].inflow if piece.rate_m3h]
+        fastest = max((piece.rate_m3h for piece in pieces), default=1)
+        for start, end, rate, batch in pieces:
+            tip = [f"Injecting: {self._named(batch)}", self.subject.during(start, end), _flow(rate, end - start)]
+            top = _TOP - max(3, _TALLEST_BAR * rate / fastest)
+            self._bar((self.axis.x(start), top), (self.axis.x(end), _TOP), self.subject.products[batch], tip)
+
+    def _draws(self) -> None:
+        subject, axis = self.subject, self.axis
+        heights = {s.id: y for s, y in zip(subject.pipeline.stations, self.positions.heights[1:], strict=True)}
+        fastest = max((point.rate_m3h for point in subject.schedule.setpoints), default=0) or 1
+        for point in subject.schedule.setpoints:
+            y, half = heights[point.station], max(2, _TALLEST_BAR / 2 * point.rate_m3h / fastest)
+            tip = [
+                f"{point.station} draws batch {point.batch}, {point.product}",
+                subject.during(point.start, point.end),
+                _flow(point.rate_m3h, (point.end - point.start).total_seconds() / 3600),
+            ]
+            self._bar((axis.at(point.start), y - half), (axis.at(point.end), y + half), point.product, tip)
+        for arrival in subject.trace.arrivals:
+            tip = [f"The head of batch {arrival.batch} reaches {arrival.station}", subject.when(arrival.at)]
+            self.canvas.dot((axis.at(arrival.at), heights[arrival.station]), 2.4, tip, fill="#fff", stroke=INK)
+
+    def _bar(self, corner: Point, opposite: Point, product: str, tip: list[str]) -> None:
+        self.canvas.box(corner, opposite, tip, fill=self.palette.strong(product), stroke=INK, stroke_width=0.6)
+
+    def _batch_names(self) -> None:
+        """Name each batch between two stations, wherever it is wide enough: every few segments on a long line."""
+        left, named_at = self.axis.left, dict.fromkeys(self.batches, -math.inf)
+        for upper, lower in pairwise(self.positions.heights):
+            y = (upper + lower) / 2
+            edges = [left, *(_crossing(self.heads[batch], y, left, self.right) for batch in self.batches[1:])]
+            for batch, (start, end) in zip(self.batches, pairwise([*edges, self.right]), strict=True):
+                name = f"Batch {batch}" if end - start > text_width(f"Batch {batch}", 11) + 30 else batch
+                if end - start > min(text_width(name, 11), 60) + 6 and y - named_at[batch] > 260:
+                    named_at[batch] = y
+                    self.canvas.tag(((start + end) / 2, y), name, end - start - 6)
+
+    def _legend(self) -> float:
+        legend, subject = Legend(self.canvas, self.axis.left, self.bottom + 60), self.subject
+        shown = {subject.products[batch] for batch in self.batches}
+        for product in filter(shown.__contains__, subject.pipeline.families):
+            legend.swatch(product, self.palette.light(product))
+        legend.stroke("mixing interface", **_MIXING)
+        legend.stroke("same family", **_SAME_FAMILY)
+        legend.swatch("injection or draw (height: rate)", MUTED, height=8)
+        if any(station.outages for station in subject.pipeline.stations):
+            legend.stroke("outage", **_OUTAGE)
+        if line_stops(subject.trace.passages[0].inflow):
+            legend.swatch("line stopped", INK, fill_opacity=0.18)
+        return legend.bottom
+
+    def _named(self, batch: str) -> str:
+        return f"Batch {batch}, {self.subject.products[batch]}"
+
+
+def _flow(rate_m3h: float, hours: float) -> str:
+    return f"{amount(rate_m3h, 3)} m³/h, {amount(rate_m3h * hours, 3)} m³"
+
+
+def _crossing(head: list[Point], y: float, left: float, right: float) -> float:
+    """Where a head's path passes a height: `left` if it starts beyond it, `right` if it never gets there."""
+    if head[0][1] >= y:
+        return left
+    for (x0, y0), (x1, y1) in pairwise(head):
+        if y1 >= y:
+            return x0 + (x1 - x0) * (y - y0) / (y1 - y0)
+    return right
+
+
+def transport_diagram(subject: Subject) -> str:
+    return _Diagram(subject).markup()

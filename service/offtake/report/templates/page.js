@@ -1,0 +1,96 @@
+"use strict";
+document.documentElement.classList.add("scripted");
+
+// Hover. A mark's <title> is lifted out while its tooltip shows, or the browser would add a second one.
+const tooltip = document.getElementById("tooltip");
+let pointed = null;
+
+function release() {
+  if (pointed) {
+    pointed.mark.prepend(pointed.title);
+    pointed.mark.removeAttribute("class");
+  }
+  pointed = null;
+  tooltip.hidden = true;
+}
+
+function point(event) {
+  if (event.target !== pointed?.mark) {
+    release();
+    const title = event.target instanceof SVGElement && event.target.querySelector(":scope > title");
+    if (!title) return;
+    pointed = { mark: event.target, title };
+    title.remove();
+    event.target.setAttribute("class", "pointed");
+    tooltip.textContent = title.textContent;
+    tooltip.hidden = false;
+  }
+  tooltip.style.left = "0";
+  const { offsetWidth: width, offsetHeight: height } = tooltip;
+  const fitsBelow = event.clientY + height + 24 < innerHeight;
+  tooltip.style.left = `${Math.max(4, Math.min(event.clientX + 14, innerWidth - width - 20))}px`;
+  tooltip.style.top = `${fitsBelow ? event.clientY + 18 : event.clientY - height - 12}px`;
+}
+
+document.addEventListener("pointermove", point);
+document.addEventListener("pointerdown", point);
+document.addEventListener("keydown", (event) => event.key === "Escape" && release());
+document.documentElement.addEventListener("mouseleave", release);
+
+// Saving a figure.
+async function asPng(markup) {
+  const image = new Image();
+  image.src = `data:image/svg+xml;charset=utf-8,${encodeURIComponent(markup)}`;
+  await image.decode();
+  const canvas = Object.assign(document.createElement("canvas"), { width: 2 * image.width, height: 2 * image.height });
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  return new Promise((resolve) => canvas.toBlob(resolve, "image/png"));
+}
+
+document.addEventListener("click", async (event) => {
+  const format = event.target.dataset?.save;
+  if (!format) return;
+  release();
+  const figure = event.target.closest("figure");
+  const markup = new XMLSerializer().serializeToString(figure.querySelector("svg"));
+  const file = format === "png" ? await asPng(markup) : new Blob([markup], { type: "image/svg+xml" });
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(file);
+  link.download = `${figure.dataset.name}.${format}`;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+});
+
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((part) => (part.open = true)));
+
+// A served page keeps itself current, and says so when it cannot.
+const POLL_MS = 3000;
+
+function show(page) {
+  release();
+  for (const part of document.querySelectorAll("details[id]")) {
+    page.getElementById(part.id)?.toggleAttribute("open", part.open);
+  }
+  document.querySelector("main").replaceWith(page.querySelector("main"));
+  document.title = page.title;
+  document.body.dataset.version = page.body.dataset.version;
+}
+
+async function poll() {
+  let current = document.hidden ? document.getElementById("stale").hidden : false;
+  try {
+    if (!document.hidden) {
+      const headers = { "If-None-Match": `"${document.body.dataset.version}"` };
+      const answer = await fetch(location.href, { headers, cache: "no-store", signal: AbortSignal.timeout(30_000) });
+      if (answer.ok) show(new DOMParser().parseFromString(await answer.text(), "text/html"));
+      current = answer.ok || answer.status === 304;
+    }
+  } catch {
+    current = false;
+  }
+  document.getElementById("stale").hidden = current;
+  setTimeout(poll, POLL_MS);
+}
+
+if (document.body.dataset.version) setTimeout(poll, POLL_MS);
