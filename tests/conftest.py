@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from offtake.runtime.local.broker import Broker
+from tests.support.faulty import Faults
 from tests.support.site import Site
 
 
@@ -22,3 +23,9 @@ def site(broker: Broker, tmp_path: Path) -> Iterator[Site]:
         yield own
         for replica in own.replicas:  # shown when the test fails
             print(f"--- {replica.log}\n{replica.last_words(25)}")
+
+
+@pytest.fixture
+def faults(tmp_path: Path) -> Faults:
+    """Start a replica with `faults.command` to make it fail where the test chooses."""
+    return Faults(tmp_path / "faults")

@@ -45,8 +45,8 @@ def demand_change(pipeline: str, number: int, start: datetime = START) -> Json:
     return event("demand_update", pipeline, f"{pipeline}-demand-{number}", issued, demands=demands)
 
 
-def rate_change(pipeline: str, number: int, start: datetime = START) -> Json:
+def rate_change(pipeline: str, number: int, start: datetime = START, step: timedelta = timedelta(minutes=1)) -> Json:
     """Like `demand_change`, but of the injection rate from twenty hours in."""
     rates = [{"until": stamp(start + timedelta(hours=70)), "rate_m3h": 380 - number % 20}]
     fields = {"start": stamp(start + timedelta(hours=20)), "rates": rates}
-    return event("injection_plan", pipeline, f"{pipeline}-rate-{number}", start + timedelta(minutes=number), **fields)
+    return event("injection_plan", pipeline, f"{pipeline}-rate-{number}", start + number * step, **fields)

@@ -13,13 +13,12 @@ from typing import Any, Self
 from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
-from prometheus_client.parser import text_string_to_metric_families
 
 from offtake.runtime.kafka.topics import Topics
 from offtake.runtime.local.replica import SERVE, Replica
 from offtake.runtime.settings import variable
 from tests.support.events import Json
-from tests.support.outside import Tail, client_config
+from tests.support.outside import Seen, Tail, client_config
 from tests.support.waiting import PATIENCE_S, eventually
 
 _QUICK = {"clock": "event", "workers": 1, "partitions": 2, "time_limit_s": 2, "session_timeout_s": 4}
@@ -34,6 +33,9 @@ class Site:
         self.settings: dict[str, object] = {"bootstrap_servers": address, "topic_prefix": self.topics.prefix, **_QUICK}
         self.config = client_config(address, **client_options)
         self.replicas: list[Replica] = []
+        self.answers: dict[tuple[str, str], Seen] = {}
+        """By pipeline and event: the revision that `answer` has found for it."""
+        self._indexed = 0
         self._tails: dict[tuple[str, str], Tail] = {}
 
     def __enter__(self) -> Self:
@@ -106,11 +108,16 @@ class Site:
 
     def answer(self, event: Json) -> Json:
         """Wait for the revision that names this event."""
-        seen, key = self.tail(self.topics.schedules).seen, event["pipeline_id"].encode()
-        return eventually(
-            lambda: next((r.json for r in seen if r.key == key and event["event_id"] in r.json["caused_by"]), None),
-            f"a revision caused by {event['event_id']}",
-        )
+        seen, wanted = self.tail(self.topics.schedules).seen, (event["pipeline_id"], event["event_id"])
+
+        def look() -> Seen | None:
+            for record in seen[self._indexed :]:
+                self._indexed += 1
+                for event_id in record.json["caused_by"]:
+                    self.answers.setdefault((record.json["pipeline_id"], event_id), record)
+            return self.answers.get(wanted)
+
+        return eventually(look, f"a revision caused by {event['event_id']}").json
 
     def play(self, *events: Json) -> Json:
         """Send events, and wait for the last revision that names one."""
@@ -125,11 +132,7 @@ class Site:
 
 def metric(replica: Replica, name: str, **labels: str) -> float | None:
     """The sum of a metric's samples with these labels, or None if there are none."""
-    status, text = replica.get("/metrics")
-    families = text_string_to_metric_families(text) if status == 200 else ()
-    samples = [sample for family in families for sample in family.samples if sample.name == name]
-    values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
-    return sum(values) if values else None
+    return replica.totals(**labels).get(name)
 
 
 def logged(replica: Replica, message: str) -> list[Json]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import sys
 
 import structlog
 import typer
@@ -24,10 +25,11 @@ def run_service() -> None:
     settings = read_settings()
     security_options(settings)  # a secret that cannot be read is refused before anything starts
     configure_logs(settings.log_level)
+    sys.setswitchinterval(0.001)  # the loop waits this long for each thread that is planning
     metrics, health = Metrics(), Health()
     try:
         with Pool(settings.pool_size, spare=1) as pool:
-            service = Service(settings, Solves(pool, settings), metrics, health)
+            service = Service(settings, Solves(pool), metrics, health)
             with HttpServer(settings, metrics, health, service):
                 asyncio.run(_until_signalled(service))
     except SetupError as error:

@@ -37,11 +37,11 @@ def run_watch(pipeline: str | None, from_beginning: bool, count: int | None, as_
 
 async def _records(clients: Clients, settings: Settings, from_beginning: bool) -> AsyncGenerator[Incoming, None]:
     admin, topic = await clients.admin(), Topics(settings.topic_prefix).schedules
-    if topic not in (counts := await partition_counts(admin)):
+    if topic not in (counts := await partition_counts(admin, [topic])):
         say(f"Waiting for {topic}, which is missing or hidden from this user; the service creates it.", stderr=True)
     while topic not in counts:
         await asyncio.sleep(0.5)
-        counts = await partition_counts(admin)
+        counts = await partition_counts(admin, [topic])
     tail = await Tail.open(clients, topic, counts[topic])
     say(f"Watching {topic} at {settings.bootstrap_servers}. Ctrl-C stops.", stderr=True)
     latest: dict[bytes | None, Incoming] = {}

@@ -25,6 +25,7 @@ class Metrics:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self._by_pipeline: list[Gauge | Counter | Histogram] = []
+        self._lags: dict[tuple[Stage, int], int] = {}
         gauge, counter, histogram = self._gauge, self._counter, self._histogram
 
         self.revision = gauge("revision", "The latest revision's number.", "pipeline")
@@ -70,6 +71,10 @@ class Metrics:
         for stage in get_args(Stage):
             for metric in (self.dead_letters, self.recoveries, self.lag):
                 metric.labels(stage)
+
+    def set_lag(self, stage: Stage, partition: int, offsets: int) -> None:
+        self._lags[stage, partition] = offsets
+        self.lag.labels(stage).set(sum(lag for (whose, _), lag in self._lags.items() if whose == stage))
 
     def adopt(self, pipeline: str, waiting_s: Callable[[], float]) -> None:
         """Start a pipeline's series."""

@@ -1,7 +1,8 @@
 """Puts events on the input topics, as any producer may."""
 
+import asyncio
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from aiokafka import AIOKafkaProducer
 
@@ -25,7 +26,15 @@ class Publisher:
         """Ready for events of these types. Topics that are missing are created as the service would."""
         topics = {kind: name for kind, name in Topics(settings.topic_prefix).inputs.items() if kind in types}
         await provide(await clients.admin(), settings, list(topics.values()))
-        return cls(await clients.producer(), topics)
+        producer = await clients.producer()
+        async with deadline("finding the topics"):
+            for topic in topics.values():
+                await producer.partitions_for(topic)
+        return cls(producer, topics)
+
+    async def send_together(self, events: Sequence[Event]) -> None:
+        """In one request where that can be, so that the service is likely to answer them with one revision."""
+        await asyncio.gather(*map(self.send, events))
 
     async def send(self, event: Event, value: bytes | None = None) -> str:
         """Returns the topic once Kafka has the event, so that events keep their order across topics."""

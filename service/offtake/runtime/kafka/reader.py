@@ -24,7 +24,7 @@ class Incoming:
 
     @property
     def size(self) -> int:
-        return len(self.key or b"") + len(self.value or b"")
+        return sum(len(part or b"") for part in (self.key, self.value, *self.headers.values()))
 
 
 class Reader:

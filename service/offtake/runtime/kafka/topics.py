@@ -9,6 +9,7 @@ from aiokafka import TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.codec import zstd_encode
+from aiokafka.protocol.metadata import MetadataRequest
 
 from offtake.runtime.kafka.clients import MAX_RECORD_BYTES, deadline
 from offtake.runtime.kafka.security import SetupError
@@ -19,6 +20,7 @@ log = structlog.get_logger()
 _DAY_MS = 86_400_000
 _WIDE = {"max.message.bytes": str(16 * 2**20)}
 _ENVELOPE_BYTES = 8192
+_ANSWER_DEADLINE_S = 5.0
 _SET_ON_THE_TOPIC = 1
 
 
@@ -55,6 +57,16 @@ class Topics:
     @property
     def dead_letters(self) -> str:
         return f"{self.prefix}.dead-letters"
+
+    @property
+    def intake_group(self) -> str:
+        """Also the intake's transactional id."""
+        return f"{self.prefix}.intake"
+
+    @property
+    def planner_group(self) -> str:
+        """With a hyphen and a journal partition's number, also that partition's transactional id."""
+        return f"{self.prefix}.planner"
 
     @property
     def configs(self) -> dict[str, dict[str, str]]:
@@ -102,20 +114,28 @@ def partitions_of(counts: Mapping[str, int]) -> list[TopicPartition]:
     return [TopicPartition(topic, index) for topic, count in counts.items() for index in range(count)]
 
 
-async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
-    """Of every topic that this user may see. Asking for one by name could create it, with the broker's defaults."""
-    return {entry["topic"]: len(entry["partitions"]) for entry in await admin.describe_topics() if entry["partitions"]}
+async def partition_counts(admin: AIOKafkaAdminClient, names: list[str]) -> dict[str, int]:
+    """Of those topics that exist. The admin client's own way of asking would create the others."""
+    request, faults = MetadataRequest(names, allow_auto_topic_creation=False), []
+    for broker in admin._client.cluster.brokers():
+        try:
+            async with deadline(f"asking broker {broker.nodeId} for the topics", _ANSWER_DEADLINE_S):
+                found = (await admin._send_request(request, broker.nodeId)).to_object()["topics"]
+            return {entry["topic"]: len(entry["partitions"]) for entry in found if entry["partitions"]}
+        except (errors.KafkaError, TimeoutError) as error:
+            faults.append(str(error))
+    raise ConnectionError(f"Kafka does not answer: {'; '.join(faults) or 'it has no live broker'}")
 
 
 async def provide(admin: AIOKafkaAdminClient, settings: Settings, names: list[str]) -> dict[str, int]:
     """These topics' partition counts, after creating those that are missing."""
     async with deadline("creating the topics"):
-        counts = await partition_counts(admin)
+        counts = await partition_counts(admin, names)
         if missing := [name for name in names if name not in counts]:
             await _create(admin, settings, missing)
         while not counts.keys() >= set(names):
             await asyncio.sleep(0.05)
-            counts = await partition_counts(admin)
+            counts = await partition_counts(admin, names)
     return {name: counts[name] for name in names}
 
 

@@ -11,6 +11,8 @@ from aiokafka.structs import OffsetAndMetadata
 
 from offtake.runtime.kafka.clients import TRANSACTION_TIMEOUT_S, Clients, deadline
 
+_GRACE_S = 1.0
+
 
 @dataclass(frozen=True)
 class Outgoing:
@@ -27,6 +29,7 @@ class Transactions:
     def __init__(self, producer: AIOKafkaProducer, group: str) -> None:
         self._producer = producer
         self._group = group
+        self._spoilt = False
 
     @classmethod
     async def take_over(cls, clients: Clients, transactional_id: str, group: str) -> "Transactions":
@@ -56,7 +59,20 @@ class Transactions:
         not_after: float | None = None,
     ) -> None:
         """`not_after` is a Unix time past which the transaction is left to be aborted."""
-        producer = self._producer
+        writing = asyncio.create_task(self._write(records, offsets, not_after))
+        try:
+            await asyncio.shield(writing)
+        except asyncio.CancelledError:
+            # A transaction left open would hold up every reader until it is aborted.
+            await asyncio.wait([writing], timeout=_GRACE_S)
+            raise
+
+    async def _write(
+        self, records: Sequence[Outgoing], offsets: Mapping[TopicPartition, OffsetAndMetadata], not_after: float | None
+    ) -> None:
+        if self._spoilt:
+            raise ConnectionAbortedError("the transaction before this one did not finish")
+        producer, self._spoilt = self._producer, True
         async with deadline("a transaction", TRANSACTION_TIMEOUT_S):
             # 1. Send everything.
             await producer.begin_transaction()
@@ -72,3 +88,4 @@ class Transactions:
             if not_after is not None and time.time() > not_after:
                 raise TimeoutError("a transaction ran too late to give stations their notice")
             await producer.commit_transaction()
+        self._spoilt = False

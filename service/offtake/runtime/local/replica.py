@@ -7,6 +7,8 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from offtake.runtime.local.process import LOOPBACK, Child, free_port
 from offtake.runtime.settings import PREFIX, variable
 
@@ -38,6 +40,16 @@ class Replica(Child):
             return 0, str(error)
         finally:
             link.close()
+
+    def totals(self, **labels: str) -> dict[str, float]:
+        """Each metric's sum over its samples that have these labels."""
+        status, text = self.get("/metrics")
+        totals: dict[str, float] = {}
+        for family in text_string_to_metric_families(text if status == 200 else ""):
+            for sample in family.samples:
+                if labels.items() <= sample.labels.items():
+                    totals[sample.name] = totals.get(sample.name, 0) + sample.value
+        return totals
 
     def wait_until_ready(self, timeout_s: float = 120) -> None:
         deadline = time.monotonic() + timeout_s

@@ -1,0 +1,109 @@
+"""Owns one journal partition: takes it over, restores its pipelines, and hands each its events."""
+
+import asyncio
+from collections.abc import Callable
+
+from aiokafka import TopicPartition
+
+from offtake.runtime.context import Context
+from offtake.runtime.dead_letters import Refused
+from offtake.runtime.kafka.clients import Clients
+from offtake.runtime.kafka.reader import Ends, Incoming, Reader
+from offtake.runtime.kafka.transactions import Transactions
+from offtake.runtime.planner.pipeline import PipelinePlanner
+from offtake.runtime.planner.solves import Solves
+from offtake.runtime.planner.stored import StoredPipeline
+from offtake.runtime.planner.writer import Writer
+from offtake.runtime.supervise import Crew, together
+
+_MOST_WAITING = 2_000
+_MOST_WAITING_BYTES = 8 * 2**20
+"""With more than this in its pipelines' inboxes, a partition is not read: a flood stays in Kafka."""
+
+
+async def run_planner(context: Context, solves: Solves, number: int, restored: Callable[[], None]) -> None:
+    """Ends only by an exception, after which nothing that it held in memory is used again."""
+    source, group = TopicPartition(context.topics.journal, number), context.topics.planner_group
+    async with Clients(context.settings) as clients:
+        # 1. Fence the owner before, which settles any transaction that it left open.
+        transactions = await Transactions.take_over(clients, f"{group}-{number}", group)
+        # 2. Only now are the stored states and the position final.
+        await context.store.catch_up()
+        committed = (await transactions.positions(await clients.admin(), [source])).get(source)
+        end = (await (await Ends.open(clients)).of([source]))[source]
+        # 3. Read on from there.
+        reader = await Reader.open(clients, [source], {source: committed.offset} if committed else None)
+        pipelines: dict[str, StoredPipeline] = {}
+
+        def unsaved() -> list[int]:
+            return [offset for pipeline in pipelines.values() if (offset := pipeline.first_unsaved) is not None]
+
+        writer, crew = Writer(transactions, source, committed, unsaved), Crew()
+        partition = _Partition(context, solves, source, writer, pipelines, crew)
+        try:
+            await together(crew.run(), partition.run(reader, end, restored))
+        finally:
+            context.metrics.set_lag("planner", number, 0)
+            for pipeline_id in pipelines:
+                context.metrics.drop(pipeline_id)
+
+
+class _Partition:
+    def __init__(
+        self,
+        context: Context,
+        solves: Solves,
+        source: TopicPartition,
+        writer: Writer,
+        pipelines: dict[str, StoredPipeline],
+        crew: Crew,
+    ) -> None:
+        self._context = context
+        self._solves = solves
+        self._source = source
+        self._writer = writer
+        self._pipelines = pipelines
+        self._crew = crew
+
+    async def run(self, reader: Reader, end: int, restored: Callable[[], None]) -> None:
+        for pipeline_id in self._context.store.pipeline_ids():
+            await self._adopt(pipeline_id, end)
+        restored()
+        while True:
+            inboxes = [pipeline.inbox for pipeline in self._pipelines.values()]
+            waiting = sum(map(len, inboxes))
+            self._context.metrics.set_lag("planner", self._source.partition, waiting + await reader.lag())
+            if waiting > _MOST_WAITING or sum(item.size for inbox in inboxes for item in inbox) > _MOST_WAITING_BYTES:
+                await asyncio.sleep(0.05)
+                continue
+            if strays := [record for record in await reader.read() if not await self._deliver(record)]:
+                await self._refuse(strays)
+            self._writer.read_to = (await reader.positions())[self._source]
+            await asyncio.sleep(0)
+
+    async def _adopt(self, pipeline_id: str, end: int | None = None) -> None:
+        if pipeline_id in self._context.store and self._context.home(pipeline_id) == self._source.partition:
+            pipeline = self._pipelines[pipeline_id] = StoredPipeline(self._context, self._writer, pipeline_id)
+            await pipeline.restore(end)
+            self._crew.start(PipelinePlanner(self._context, self._solves, pipeline).run())
+
+    async def _deliver(self, record: Incoming) -> bool:
+        """False for a record that the intake did not write."""
+        pipeline_id = (record.key or b"").decode(errors="replace")
+        if pipeline_id and pipeline_id not in self._pipelines:
+            if pipeline_id not in self._context.store:
+                await self._context.store.catch_up(or_until=pipeline_id)
+            await self._adopt(pipeline_id)
+        if pipeline := self._pipelines.get(pipeline_id):
+            pipeline.receive(record)
+        return pipeline is not None or record.offset < self._writer.refused_to
+
+    async def _refuse(self, strays: list[Incoming]) -> None:
+        refusals = [
+            Refused("planner", stray, "its key names no pipeline of this journal partition") for stray in strays
+        ]
+        async with self._writer.turn:
+            self._writer.refused_to = strays[-1].offset + 1
+            await self._writer.commit([refused.letter(self._context.layout) for refused in refusals])
+        for refused in refusals:
+            refused.report(self._context.metrics)

@@ -1,0 +1,176 @@
+"""Turns one pipeline's waiting events into revisions."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import timedelta
+from typing import ParamSpec, TypeVar
+
+from offtake.model.base import stamp
+from offtake.model.schedule import Schedule
+from offtake.planning.codec import TooLargeError
+from offtake.planning.jobs import Job, conclude, obstacle, prepare
+from offtake.planning.state import PipelineState
+from offtake.runtime.context import Context
+from offtake.runtime.kafka.transactions import Outgoing
+from offtake.runtime.metrics import SolveOutcome
+from offtake.runtime.planner.pacing import Allowance, Failures
+from offtake.runtime.planner.solves import Solves
+from offtake.runtime.planner.stored import StoredPipeline
+from offtake.runtime.supervise import finish
+from offtake.solver.request import Budget, Result, WorkerError
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
+
+_MOST_LOGGED_CAUSES = 20
+_NEWER_EVENTS = "newer events were waiting when this revision was published; it does not account for them"
+
+
+class _SolveFailedError(Exception):
+    """Planning went wrong for this pipeline alone; its cause says how. Kafka's errors are never wrapped in it."""
+
+
+class PipelinePlanner:
+    def __init__(self, context: Context, solves: Solves, pipeline: StoredPipeline) -> None:
+        self._context = context
+        self._metrics = context.metrics
+        self._solves = solves
+        self._pipeline = pipeline
+        self._log = pipeline.log
+        self._failures = Failures()
+        self._allowance = Allowance(context.settings.time_limit_s)
+        self._notice = timedelta(seconds=context.settings.notice_s)
+        self._on_wall_clock = context.settings.clock == "wall"
+        self._overtaken = 0
+        self._unplannable = -1  # the serial at which there was nothing to plan
+
+    async def run(self) -> None:
+        pipeline = self._pipeline
+        while not pipeline.stopped:
+            serial = pipeline.state.serial
+            await pipeline.take_events()
+            if pipeline.state.serial != serial:
+                self._failures.hear_news()
+            due = bool(pipeline.state.causes) and pipeline.state.serial != self._unplannable
+            if due and not self._failures.wait_s():
+                try:
+                    await self._revise()
+                except _SolveFailedError as failure:
+                    self._fail(failure.__cause__)
+                continue
+            await pipeline.save()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._failures.wait_s() if due else None):
+                    await pipeline.mail.wait()
+        await asyncio.Event().wait()
+
+    async def _revise(self) -> None:
+        pipeline = self._pipeline
+        async with self._solves.slots:
+            await pipeline.take_events()
+            job = await _planning(self._prepare, pipeline.state)
+            if job is None:
+                self._unplannable = pipeline.state.serial
+                self._log.warning("events wait", cause=await _planning(obstacle, pipeline.state))
+                return
+            result = await self._solve(job)
+        if result is None:
+            self._overtaken += 1
+            self._dropped("overtaken", job)
+            return
+        if job.holds_events and pipeline.inbox:
+            job.outlook.warnings.insert(0, _NEWER_EVENTS)
+        state, schedule, packed, records = await _planning(self._conclude, job, result)
+        not_after = (job.effective_from - self._notice).timestamp() if self._on_wall_clock else None
+        if await pipeline.publish(state, packed, records, not_after):
+            self._published(schedule)
+        else:
+            self._allowance.missed()
+            self._dropped("late", job)
+
+    def _prepare(self, state: PipelineState) -> Job | None:
+        publish_by = self._allowance.begin() if self._on_wall_clock else None
+        return prepare(state, Budget(self._context.settings.time_limit_s), self._notice, publish_by, self._overtaken)
+
+    async def _solve(self, job: Job) -> Result | None:
+        """The result, or None if the job is overtaken. Events that come meanwhile are applied as they come."""
+        pipeline = self._pipeline
+        search = asyncio.create_task(self._solves.run(job.request))
+        try:
+            if job.holds_events:
+                await asyncio.wait([search])
+            while not search.done():
+                mail = asyncio.create_task(pipeline.mail.wait())
+                try:
+                    await asyncio.wait([search, mail], return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    mail.cancel()
+                await pipeline.take_events()
+                if pipeline.stopped or job.overtaken(pipeline.state):
+                    return None
+        finally:
+            await finish(search)
+        if error := search.exception():
+            raise _SolveFailedError from error
+        stats = search.result().stats
+        self._metrics.solve_duration.labels(pipeline.id).observe(stats.seconds)
+        self._metrics.lps.labels(pipeline.id).inc(stats.lps)
+        self._metrics.warm_starts.labels(pipeline.id).inc(stats.warm_start)
+        return None if pipeline.stopped else search.result()
+
+    def _conclude(self, job: Job, result: Result) -> tuple[PipelineState, Schedule, bytes, list[Outgoing]]:
+        state, schedule = conclude(self._pipeline.state, job, result)
+        topics, name = self._context.topics, schedule.pipeline_id
+        documents = [
+            (topics.schedules, name, schedule),
+            *((topics.station_orders, f"{name}/{station}", schedule.orders_for(station)) for station in job.stations),
+        ]
+        records = [Outgoing(topic, key.encode(), body.model_dump_json().encode()) for topic, key, body in documents]
+        for record in records:
+            if cause := self._context.layout.oversize(record.topic, record.value):
+                raise TooLargeError(f"the revision: {cause}")
+        return state, schedule, self._pipeline.packed(state), records
+
+    def _published(self, schedule: Schedule) -> None:
+        self._overtaken = 0
+        self._failures.clear()
+        self._allowance.met()
+        name = schedule.pipeline_id
+        self._metrics.isolated.labels(name).set(0)
+        self._metrics.solves.labels(name, "published").inc()
+        self._metrics.revisions.labels(name, schedule.status).inc()
+        self._log.info(
+            "revision published",
+            revision=schedule.revision,
+            status=schedule.status,
+            effective_from=stamp(schedule.effective_from),
+            deviation_m3=schedule.deviation_m3,
+            solve_s=schedule.solve.seconds,
+            caused_by=schedule.caused_by[-_MOST_LOGGED_CAUSES:],
+        )
+
+    def _dropped(self, outcome: SolveOutcome, job: Job) -> None:
+        self._metrics.solves.labels(self._pipeline.id, outcome).inc()
+        self._log.info(f"solve {outcome}", revision=job.revision, event_id=job.causes[-1].event_id)
+
+    def _fail(self, error: BaseException | None) -> None:
+        self._failures.add()
+        state = self._pipeline.state
+        self._metrics.solves.labels(state.pipeline_id, "failed").inc()
+        self._metrics.isolated.labels(state.pipeline_id).set(self._failures.isolated)
+        self._log.error(
+            "pipeline isolated" if self._failures.isolated else "solve failed",
+            revision=state.revision + 1,
+            event_id=state.causes[-1].event_id,
+            failures=self._failures.count,
+            cause=repr(error),
+            exc_info=None if isinstance(error, WorkerError | TooLargeError) else error,
+        )
+
+
+async def _planning(work: Callable[_Arguments, _Value], *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Value:
+    try:
+        return await asyncio.to_thread(work, *args, **kwargs)
+    except Exception as error:
+        raise _SolveFailedError from error

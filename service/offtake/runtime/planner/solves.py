@@ -1,0 +1,31 @@
+"""Runs solves off the event loop, a few at a time."""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from offtake.runtime.pool import Pool
+from offtake.solver.request import Request, Result
+from offtake.solver.search import solve
+
+
+class Solves:
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        at_once = 2 * pool.size + 2
+        self.slots = asyncio.Semaphore(at_once)
+        """Hold one while solving. A time limit runs on the wall clock, so too many solves at once would all be poor."""
+        self._threads = ThreadPoolExecutor(8 * at_once, "solve")  # a cancelled solve keeps its thread for a moment
+
+    async def warm(self) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._threads, self._pool.wait_until_warm)
+
+    async def run(self, request: Request) -> Result:
+        """Cancelling this stops the search at its next step, without waiting for it."""
+        cancel = threading.Event()
+        try:
+            search = partial(solve, request, self._pool, cancel=cancel)
+            return await asyncio.get_running_loop().run_in_executor(self._threads, search)
+        finally:
+            cancel.set()

@@ -1,0 +1,191 @@
+"""A real broker with TLS, mutual TLS, SASL and ACLs. The ACLs are read from docs/security.md."""
+
+import re
+from pathlib import Path
+
+import pytest
+from confluent_kafka.admin import (
+    AclBinding,
+    AclBindingFilter,
+    AclOperation,
+    AclPermissionType,
+    ResourcePatternType,
+    ResourceType,
+)
+
+from offtake.runtime.local.broker import Broker
+from offtake.runtime.local.process import free_port
+from tests.support.certificates import authority, certificate
+from tests.support.events import demand_change, opening
+from tests.support.manual import documented_station, table
+from tests.support.outside import client_config
+from tests.support.site import Site
+from tests.support.waiting import PATIENCE_S, eventually
+
+PASSWORD = "correct-horse-battery"
+KEY_PASSWORD = "locked-key-phrase"
+USERS = ("service", "producer", "station")
+
+
+class Secured:
+    """The broker's plaintext listener is the administrator's way in."""
+
+    def __init__(self, folder: Path):
+        self.folder = folder
+        self.ca = authority(folder, "ca")
+        self.tls, self.mutual, self.sasl, plain, controller = (f"127.0.0.1:{free_port()}" for _ in range(5))
+        own = certificate(folder, "broker", self.ca)
+        (folder / "keystore.pem").write_text(own.with_suffix(".key").read_text() + own.read_text())
+        self.client = certificate(folder, "service", self.ca, KEY_PASSWORD)
+        for name, secret in (("password", PASSWORD), ("key-password", KEY_PASSWORD), ("wrong", "not-the-password")):
+            (folder / name).write_text(secret + "\n")
+        login = "org.apache.kafka.common.security"
+        accounts = " ".join(f'user_{user}="{PASSWORD}"' for user in USERS)
+        properties = {
+            "controller.quorum.voters": f"1@{controller}",
+            "listeners": f"PLAINTEXT://{plain},CONTROLLER://{controller},"
+            f"TLS://{self.tls},MUTUAL://{self.mutual},SASL://{self.sasl}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,"
+            "TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": folder / "keystore.pem",
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.ca,
+            "listener.name.mutual.ssl.client.auth": "required",
+            "ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+            "listener.name.sasl.plain.sasl.jaas.config": f"{login}.plain.PlainLoginModule required {accounts};",
+            "listener.name.sasl.scram-sha-256.sasl.jaas.config": f"{login}.scram.ScramLoginModule required;",
+            "listener.name.sasl.scram-sha-512.sasl.jaas.config": f"{login}.scram.ScramLoginModule required;",
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS",
+        }
+        scram = [
+            f"--add-scram=SCRAM-SHA-{bits}=[name={user},password={PASSWORD}]" for user in USERS for bits in (256, 512)
+        ]
+        self.broker = Broker(folder / "kafka", int(plain.split(":")[1]), properties=properties, format_options=scram)
+
+    def by_sasl(self, user, **changes):
+        settings = {"bootstrap_servers": self.sasl, "security_protocol": "SASL_SSL", "ssl_ca_file": self.ca}
+        return settings | {"sasl_username": user, "sasl_password_file": self.folder / "password"} | changes
+
+    def by_certificate(self):
+        settings = {"bootstrap_servers": self.mutual, "security_protocol": "SSL", "ssl_ca_file": self.ca}
+        key = {"ssl_key_file": self.client.with_suffix(".key"), "ssl_key_password_file": self.folder / "key-password"}
+        return settings | key | {"ssl_cert_file": self.client}
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    cluster = Secured(tmp_path_factory.mktemp("secured"))
+    with cluster.broker:
+        yield cluster
+        cluster.broker.kill()
+
+
+@pytest.fixture
+def site(secured, tmp_path):
+    """Topics made beforehand, with the documented ACLs and no others."""
+    with Site(secured.broker.address, tmp_path) as own:
+        policies = {name: configs["cleanup.policy"] for name, configs in own.topics.configs.items()}
+        own.create_topics({name: (1, {"cleanup.policy": policy}) for name, policy in policies.items()})
+        grant(own)
+        own.settings["create_topics"] = False
+        yield own
+
+
+def grant(site):
+    def constant(name):
+        return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).upper()
+
+    bindings = [
+        AclBinding(
+            ResourceType[constant(resource)],
+            name.strip("`*").replace("offtake", site.topics.prefix),
+            ResourcePatternType.PREFIXED if "*" in name else ResourcePatternType.LITERAL,
+            f"User:{user}",
+            "*",
+            AclOperation[constant(operation)],
+            AclPermissionType.ALLOW,
+        )
+        for user, resource, names, operations in table("security.md", "Principal")
+        for name in names.split(", ")
+        for operation in operations.split(", ")
+    ]
+    for creation in site.admin.create_acls(bindings).values():
+        creation.result()
+    anything = (ResourceType.ANY, None, ResourcePatternType.ANY, None, None, AclOperation.ANY, AclPermissionType.ANY)
+    eventually(lambda: set(site.admin.describe_acls(AclBindingFilter(*anything)).result()) >= set(bindings), "the ACLs")
+
+
+def test_sasl_over_tls_with_the_least_acls(secured, site):
+    replica = site.serve(**secured.by_sasl("service"), log_level="debug")
+    sent = site.run("send", "paper-summer", **secured.by_sasl("producer", sasl_mechanism="SCRAM-SHA-256"))
+    assert sent.returncode == 0, sent.stderr
+    pipeline = re.search(r"for (\S+) to", sent.stdout)[1]
+    eventually(lambda: any(found["deliveries"] for found in site.schedules(pipeline)), "a schedule")
+    site.produce(site.topics.inputs["pipeline"], [b"junk"])
+    assert len(site.dead_letters(1)) == 1
+
+    login = {"sasl_mechanism": "PLAIN", "sasl_username": "station", "sasl_password": PASSWORD}
+    config = client_config(secured.sasl, security_protocol="SASL_SSL", ssl_ca_location=str(secured.ca), **login)
+    station = documented_station()(config, pipeline, "2#OS", site.topics.station_orders)
+    eventually(lambda: station.poll() or station.revisions, "the station's orders")
+    station.consumer.close()
+
+    refused = site.run("send", "paper-summer", **secured.by_sasl("station"))
+    assert refused.returncode == 2
+    assert "hidden from this user" in refused.stderr
+    assert replica.stop() == 0
+    assert PASSWORD not in replica.log.read_text()
+
+
+@pytest.mark.parametrize("way", ["tls", "mutual tls", "plain"])
+def test_each_other_way_in(secured, site, way):
+    settings = {
+        "tls": {"bootstrap_servers": secured.tls, "security_protocol": "SSL", "ssl_ca_file": secured.ca},
+        "mutual tls": secured.by_certificate(),
+        "plain": secured.by_sasl("service", sasl_mechanism="PLAIN"),
+    }[way]
+    replica = site.serve(**settings, log_level="debug")
+    site.play(*opening("west"))
+    assert site.play(demand_change("west", 1))["status"] == "optimal"
+    assert not re.search(f"{PASSWORD}|{KEY_PASSWORD}", replica.log.read_text())
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ("scram password", "refused the user name or password"),
+        ("plain password", "refused the user name or password"),
+        ("authority", "is not trusted"),
+        ("host name", "is not trusted: Hostname mismatch"),
+        ("key password", "the key's password is wrong"),
+    ],
+)
+def test_wrong_credentials_fail_clearly(secured, site, tmp_path, fault, expected):
+    wrong = secured.folder / "wrong"
+    settings = {
+        "scram password": secured.by_sasl("service", sasl_password_file=wrong),
+        "plain password": secured.by_sasl("service", sasl_password_file=wrong, sasl_mechanism="PLAIN"),
+        "authority": secured.by_sasl("service", ssl_ca_file=authority(tmp_path, "stranger")),
+        "host name": secured.by_sasl("service", bootstrap_servers=secured.sasl.replace("127.0.0.1", "localhost")),
+        "key password": secured.by_certificate() | {"ssl_key_password_file": wrong},
+    }[fault]
+    replica = site.launch(**settings, log_level="debug")
+    assert replica.process.wait(PATIENCE_S) == 2
+    log = replica.log.read_text()
+    assert expected in log
+    assert not re.search(f"Traceback|not-the-password|{PASSWORD}", log)
+
+
+def test_a_missing_client_certificate_is_never_ready_and_says_what_to_check(secured, site):
+    replica = site.launch(bootstrap_servers=secured.mutual, security_protocol="SSL", ssl_ca_file=secured.ca)
+    eventually(lambda: "OFFTAKE_SSL_CERT_FILE" in replica.get("/readyz")[1], "the cause on /readyz")
+    assert replica.get("/readyz")[0] == 503
+
+
+def test_a_service_that_may_not_create_its_topics_says_so(secured, site):
+    replica = site.launch(**secured.by_sasl("service"), topic_prefix="forbidden", create_topics=True)
+    assert replica.process.wait(PATIENCE_S) == 2
+    assert "cannot be created: TOPIC_AUTHORIZATION_FAILED" in replica.log.read_text()
