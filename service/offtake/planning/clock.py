@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from offtake.model import limits
+from offtake.model.event import Event, InjectionPlanEvent
 from offtake.planning.state import PipelineState
 
 SKEW = timedelta(hours=1)
@@ -35,9 +36,11 @@ class Receipt:
     believed_until: datetime | None
 
     @classmethod
-    def of(cls, state: PipelineState, issued_at: datetime, now: datetime | None) -> "Receipt":
+    def of(cls, state: PipelineState, event: Event, now: datetime | None) -> "Receipt":
         end = plans_end(state)
-        return cls(issued_at, now, now + SKEW if now else end + PAST_THE_PLAN if end else None)
+        if end and isinstance(event, InjectionPlanEvent):
+            end = max(end, event.rates[-1].until)
+        return cls(event.issued_at, now, now + SKEW if now else end + PAST_THE_PLAN if end else None)
 
     @property
     def at(self) -> datetime:

@@ -37,7 +37,7 @@ def apply(state: PipelineState, event: Event, now: datetime | None = None) -> Ap
     digest = blake2b(event.event_id.encode(errors="surrogatepass"), digest_size=8).hexdigest()
     if digest in state.seen:
         return Applied(state, "duplicate")
-    receipt = Receipt.of(state, event.issued_at, now)
+    receipt = Receipt.of(state, event, now)
     try:
         _check_stamp(state, receipt)
         changed = _changed(state, event, receipt)

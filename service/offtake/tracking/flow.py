@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 from offtake.model.pipeline import Pipeline
@@ -16,6 +17,7 @@ from offtake.model.plan import Injection
 STILL_M3H = 1e-9
 """A flow this small moves nothing."""
 _SLIVER_M3 = 1e-7
+_INSTANT_H = 1e-9
 
 Span = tuple[float, float]
 Stream = Sequence[Injection]
@@ -104,7 +106,7 @@ def run_line(
     contents = split_fill([segment.capacity_m3 for segment in pipeline.segments], fill)
     for station, held in zip(pipeline.stations, contents, strict=True):
         pipe = _Pipe(held, families)
-        outflow = pipe.carry(injected)
+        outflow = pipe.carry(injected, after_a_station=bool(passages))
         onward, moments = _tap(outflow, draws.get(station.id, ()), yielding)
         passages.append(Passage(held, injected, outflow, pipe.mixing, pipe.heads, pipe.reached, pipe.left(), moments))
         injected = onward
@@ -155,12 +157,14 @@ class _Pipe:
         self.mixing: list[Span] = []
         self.heads: dict[str, tuple[float, float]] = {}
 
-    def carry(self, inflow: Stream) -> list[Injection]:
-        outflow, queue = [], self._queue
+    def carry(self, inflow: Stream, *, after_a_station: bool) -> list[Injection]:
+        """A head that passes the station upstream just as the flow beyond it stops is taken to have entered."""
+        outflow, queue, flowed_until = [], self._queue, -inf
         for start, end, rate, batch in inflow:
+            if batch != queue[-1][0] and (rate > STILL_M3H or (after_a_station and start < flowed_until + _INSTANT_H)):
+                self._enter(batch, start)
             if rate > STILL_M3H:
-                if batch != queue[-1][0]:
-                    self._enter(batch, start)
+                flowed_until = end
                 goal = self.reached + rate * (end - start)
                 while len(queue) > 1 and queue[1][1] < goal + _SLIVER_M3:
                     arrival = min(end, start + max(0.0, queue[1][1] - self.reached) / rate)
@@ -232,4 +236,4 @@ def _valve_states(draws: Sequence[Draw]) -> Iterator[tuple[float, tuple[Draw, ..
         opened = [draw for draw in opened if draw.end_h > edge]
         while waiting and waiting[0].start_h <= edge:
             opened.append(waiting.popleft())
-    yield float("inf"), ()
+    yield inf, ()

@@ -1,0 +1,120 @@
+"""Random event streams: a few through the real solver, and many through a quick stand-in."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import timedelta
+from random import Random
+
+import pytest
+
+from offtake.model.errors import InputError
+from offtake.model.event import parse_event
+from offtake.model.problem import Problem, Situation
+from offtake.model.schedule import Schedule, Setpoint
+from offtake.planning.codec import dump_state, load_state
+from offtake.planning.events import apply
+from offtake.planning.jobs import conclude, prepare
+from offtake.planning.once import Solve
+from offtake.planning.replay import NOTICE, Revision, replay
+from offtake.planning.setpoints import clipped
+from offtake.planning.state import PipelineState
+from offtake.solver.request import Budget
+from offtake.solver.search import solve
+from offtake.tracking.simulate import simulate
+from tests.support.greedy import greedy
+from tests.support.streams import Story, wild_stream
+
+QUICK = Budget(time_limit_s=20, iterations=1)
+
+
+def cases(real: int, quick: int) -> list[object]:
+    solvers = [solve] * real + [greedy] * quick
+    return [pytest.param(seed, solver, id=f"{solver.__name__}-{seed}") for seed, solver in enumerate(solvers)]
+
+
+def stitched(schedules: Sequence[Schedule]) -> list[Setpoint]:
+    ends = [*(schedule.effective_from for schedule in schedules[1:]), None]
+    return [point for one, end in zip(schedules, ends, strict=True) for point in clipped(one.setpoints, end=end)]
+
+
+def revisions_of(events: Sequence[object], solver: Solve) -> list[Revision]:
+    steps = list(replay(map(parse_event, events), solver, budget=QUICK))
+    assert [step for step in steps if not isinstance(step, Revision)] == []
+    return steps
+
+
+@pytest.mark.parametrize(("seed", "solver"), cases(real=5, quick=40))
+def test_stitched_revisions_are_one_valid_history(seed, solver):
+    story = Story(seed)
+    revisions = revisions_of(story.delivered(), solver)
+    schedules = [revision.schedule for revision in revisions]
+    problem = Problem.parse(story.problem())
+    history = stitched(schedules)
+    trace = simulate(Situation(problem), history)
+
+    assert [fault for fault in trace.violations if fault.rule != "split_run"] == []
+    assert [schedule.revision for schedule in schedules] == list(range(1, len(schedules) + 1))
+    assert not [text for schedule in schedules for text in schedule.warnings if "break a rule" in text]
+    assert max(Counter(name for schedule in schedules for name in schedule.caused_by).values()) == 1
+    for revision, schedule in zip(revisions, schedules, strict=True):
+        assert all(point.start >= schedule.effective_from for point in schedule.setpoints)
+        past = simulate(Situation(problem), clipped(history, end=schedule.effective_from), schedule.effective_from)
+        for entry in schedule.deliveries:
+            assert entry.delivered_m3 == pytest.approx(past.delivered.get((entry.station, entry.batch), 0), abs=0.01)
+        tracked = {lot.batch: lot.volume_m3 for lot in revision.state.last.basis.line_fill if lot.volume_m3 > 0.01}
+        simulated = {lot.batch: lot.volume_m3 for lot in trace.fill_at(schedule.effective_from) if lot.volume_m3 > 0.01}
+        assert tracked == pytest.approx(simulated, abs=0.01)
+    for entry in schedules[-1].deliveries:
+        total = trace.delivered.get((entry.station, entry.batch), 0)
+        assert entry.delivered_m3 + entry.planned_m3 == pytest.approx(total, abs=0.01)
+
+    balance = Counter({lot.batch: lot.volume_m3 for lot in problem.injection_plan.line_fill})
+    for sign, stream in ((1, trace.passages[0].inflow), (-1, trace.passages[-1].outflow)):
+        for start, end, rate, batch in stream:
+            balance[batch] += sign * rate * (end - start)
+    balance.subtract({lot.batch: lot.volume_m3 for lot in trace.fill_at(trace.end)})
+    for (_, batch), volume in trace.delivered.items():
+        balance[batch] -= volume
+    assert max(map(abs, balance.values())) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_order_of_arrival_does_not_change_what_is_planned(seed):
+    story = Story(seed)
+    posed = []
+    for attempt in range(3):
+        events = [parse_event(event) for event in story.events]
+        line = events.pop(0)
+        if attempt:
+            events = Random(attempt).sample(events * 2, 2 * len(events))
+        state = PipelineState(pipeline_id="toy")
+        for event in [*events, line]:
+            state = apply(state, event).state
+        basis = prepare(state, QUICK, NOTICE).outlook.basis
+        lots = [(lot.batch, round(lot.volume_m3, 3)) for lot in (*basis.line_fill, *basis.batches)]
+        posed.append((basis.start, lots, basis.rates, set(basis.demands)))
+    assert posed[0] == posed[1] == posed[2]
+
+
+@pytest.mark.parametrize(("seed", "solver"), cases(real=1, quick=40))
+def test_events_that_make_no_sense_together_are_refused_or_planned(seed, solver):
+    state, schedules = PipelineState(pipeline_id="toy"), []
+    for event in wild_stream(seed):
+        try:
+            state = apply(state, event).state
+        except InputError:
+            continue
+        if job := prepare(state, QUICK, NOTICE):
+            state, schedule = conclude(state, job, solver(job.request))
+            assert load_state(dump_state(state)) == state
+            basis = state.last.basis
+            Problem.parse(
+                {"pipeline": basis.pipeline, "injection_plan": dict(basis.situation().problem.injection_plan)}
+            )
+            assert schedule.lower_bound <= schedule.weighted_deviation + 0.001
+            assert all(entry.reason for entry in schedule.deliveries if entry.deviation_m3 > 0.5)
+            assert schedule.valid_until - schedule.effective_from >= timedelta(0)
+            schedules.append(schedule)
+    starts = [schedule.effective_from for schedule in schedules]
+    assert starts == sorted(starts)
+    assert schedules
