@@ -101,10 +101,14 @@ def test_an_event_that_does_not_fit_is_refused_by_place_and_cause(desk, event, m
 def test_a_stamp_far_ahead_does_not_move_the_event_clock_or_outrank_later_events(desk):
     desk.send(asks("wrong", 200 * DAY, wish("A", "2", 999), wish("B", "2", 50)))
     desk.send(defines("wrong too", 200 * DAY, pipeline(interface_margin_m3=9)))
-    assert desk.prepare() is None
+    assert (desk.prepare(), obstacle(desk.state)) == (
+        None,
+        "they are stamped more than 7 days after the injection plan ends",
+    )
     job = desk.job(asks("right", 3, wish("A", "2", 250)), defines("right too", 3))
     assert (job.effective_from, demands_of(job)) == (at(3), {("A", "2"): 250, ("B", "2"): 50})
     assert job.request.situation.problem.pipeline.interface_margin_m3 == 0
+    assert warned(desk.conclude(job, finding(job)), "wrong is stamped 2027-01-17T00:00:00.000Z, in the future")
 
 
 def test_first_events_stamped_decades_ahead_do_not_lock_the_pipeline():
@@ -198,3 +202,19 @@ def test_plans_that_wait_to_start_are_limited(desk, monkeypatch):
     with pytest.raises(InputError, match="at most 3 plans"):
         desk.send(plans("three", 0, 7, (20, 70)))
     assert rates_of(desk.job(plans("in their place", 0, 4, (20, 60)))) == [(4, 100), (20, 60)]
+
+
+def test_a_plan_that_starts_months_ahead_does_not_age_what_was_just_received():
+    desk = Desk()
+    for event in opening(wish("A", "9", 5)):
+        desk.send(event, now=at(-200 * DAY))
+    job = desk.prepare(publish_by=at(-200 * DAY))
+    assert len(desk.conclude(job, finding(job)).pending_demands) == 1
+    assert len(desk.state.seen) == 3
+
+
+def test_planning_waits_for_batches_when_the_plan_that_leaves_them_out_comes_first():
+    line, first = opening()
+    desk = Desk(line, plans("second", 0, 5, (20, 80), line_fill=lots(("2", 300))))
+    assert desk.prepare() is None
+    assert desk.job(first).effective_from == at(0)

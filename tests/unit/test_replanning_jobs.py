@@ -141,3 +141,14 @@ def test_replay_makes_one_revision_of_neighbours_and_reports_the_rest():
     assert refusal == Refusal(5, later[1], "demands[0].station: unknown station 'Z'; the pipeline has ['A', 'B']")
     assert (second.schedule.caused_by, second.schedule.effective_from) == (("a", "b"), at(2) + timedelta(seconds=60))
     assert left == Unplanned("other", ("stray",), "no pipeline event has arrived")
+
+
+@pytest.mark.parametrize("rate", [float("nan"), float("inf"), -50])
+def test_a_rate_that_is_no_rate_does_not_pass_the_gate(rate):
+    assert issued(problem(wish("A", "2", 200)), draw("A", "2", 2, 6, rate)).setpoints == ()
+
+
+def test_a_setpoint_is_issued_with_its_true_product_and_volume():
+    true = draw("A", "2", 2, 6, 50)
+    mislabelled = true.model_copy(update={"product": "gasoline", "volume_m3": 7})
+    assert issued(problem(wish("A", "2", 200)), mislabelled).setpoints == (true,)

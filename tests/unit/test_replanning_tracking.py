@@ -7,10 +7,9 @@ import pytest
 from offtake.model.errors import InputError
 from offtake.model.schedule import Conflict
 from offtake.planning import bounds
-from offtake.planning.jobs import obstacle
 from offtake.planning.view import view
 from tests.support.desk import Desk, batches_of, demands_of, fill_of, finding, rates_of, warned
-from tests.support.toy_line import asks, at, draw, lots, measures, opening, pipeline, plans, wish
+from tests.support.toy_line import asks, at, defines, draw, lots, measures, opening, pipeline, plans, wish
 
 DAY = 24
 
@@ -188,13 +187,13 @@ def test_the_line_runs_on_undrawn_after_a_blocked_revision_stops():
 
 def test_the_line_stands_still_from_the_horizons_end_until_a_new_plan(desk):
     desk.publish(plans("shorter", 1, 1, (11, 100)))
-    desk.send(nudge(30))
-    assert desk.prepare() is None
-    assert "run out" in obstacle(desk.state)
+    idle = desk.publish(nudge(30))
+    assert (idle.valid_until, idle.status, idle.caused_by) == (at(30), "optimal", ("nudge 30",))
+    assert idle.deliveries[0].reason == "the injection plan has run out"
+    assert warned(idle, "it covers nothing after 2026-07-01T11:00")
     job = desk.job(plans("again", 31, 32, (40, 100)))
     assert (fill_of(job), batches_of(job)) == ([("3", 100), ("2", 200)], [("3", 900)])
     assert rates_of(job) == [(32, 0), (40, 100)]
-    assert [cause.event_id for cause in job.causes] == ["nudge 30", "again"]
 
 
 def test_setpoints_in_force_are_withdrawn_when_late_news_ends_the_plan(desk):
@@ -236,8 +235,33 @@ def test_a_pending_demand_is_dropped_with_a_warning_in_the_end(desk):
 def test_news_older_than_the_history_kept_applies_from_there_or_is_refused(desk):
     desk.publish(plans("long", 1, 20, (30 * DAY, 20), batches=lots(("3", 20_000))))
     desk.publish(nudge(10 * DAY))
-    with pytest.raises(InputError, match="measured_at: .* before the oldest history kept, 2026-07-04"):
+    with pytest.raises(InputError, match=r"measured_at: .* before the oldest history kept, 2026-07-04"):
         desk.send(measures("stale", 10 * DAY, DAY, ("3", 300)))
     job = desk.job(plans("whole again", 10 * DAY, DAY, (40 * DAY, 20), batches=lots(("3", 30_000))))
     assert (batches_of(job), rates_of(job)) == ([("3", 30_000 - 9 * DAY * 20)], [(40 * DAY, 20)])
     assert warned(desk.conclude(job, finding(job)), "before the oldest history kept")
+
+
+def test_the_first_events_sent_again_after_their_ids_are_forgotten_change_nothing(desk):
+    desk.publish(plans("long", 1, 20, (90 * DAY, 20), batches=lots(("3", 99_000))), asks("on", 1, wish("A", "3", 5)))
+    desk.publish(nudge(40 * DAY))
+    assert len(desk.state.seen) == 1
+    assert {desk.send(event) for event in (*opening(), asks("on", 1, wish("A", "3", 5)))} == {"superseded"}
+
+
+def test_totals_metered_before_the_first_plan_starts_count_as_delivered():
+    reading = measures("before", -2, -2, ("1", 300), delivered=[wish("A", "1", 40)])
+    assert Desk(reading, *opening(wish("A", "1", 60))).job().request.situation.delivered == {("A", "1"): 40}
+
+
+def test_a_margin_is_due_at_a_new_station_that_a_head_has_just_passed():
+    desk = Desk()
+    desk.publish(*opening(line=pipeline(interface_margin_m3=50)))
+    longer = defines("longer", 3, pipeline("ABC", interface_margin_m3=50))
+    job = desk.job(longer, measures("filled", 3.5, 3.5, ("2", 310), ("1", 90)))
+    assert job.request.situation.margin_due == {"C": 40}
+
+
+def test_a_first_revision_does_not_wait_idle_for_a_line_fill_stated_ahead():
+    job = Desk(*opening(wish("A", "2", 200)), plans("other", -1, 9, (20, 100), line_fill=lots(("3", 300)))).job()
+    assert job.request.situation.problem.injection_plan.start == at(0)

@@ -25,7 +25,7 @@ MAX_PAST_BATCHES = 2_000
 MAX_LAYOUTS = 4
 
 MAX_SCHEDULE_BYTES = 12 * 2**20
-"""No schedule's JSON is larger. One for 64 stations, 300 batches and 2,000 demands with short ids is about 3 MiB."""
+"""No schedule's JSON is larger. One that would be loses its latest arrivals, or else is not issued."""
 MAX_STATE_BYTES = 16 * 2**20
 """`dump_state` returns no more than this, already compressed."""
 MAX_JOURNAL_BYTES = 2 * limits.MAX_DOCUMENT_BYTES

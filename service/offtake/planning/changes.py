@@ -24,7 +24,7 @@ def define(state: PipelineState, event: PipelineEvent, receipt: Receipt) -> Pipe
         return None
     pipeline = _with_products_in_use(state, event.pipeline)
     layout = Layout(number=state.serial + 1, since=receipt.issued_at, issued_at=receipt.issued_at, pipeline=pipeline)
-    kept = _layouts_in_use(state)
+    kept = list(state.layouts) if newest and same_layout(newest.pipeline, pipeline) else _layouts_in_use(state)
     if kept and same_layout(kept[-1].pipeline, pipeline):
         before = kept.pop()
         layout = layout.model_copy(update={"number": before.number, "since": min(before.since, layout.since)})
@@ -40,7 +40,7 @@ def demand(state: PipelineState, event: DemandUpdateEvent, receipt: Receipt) -> 
     winners = [wish for wish in event.demands if wish.key not in held or receipt.outranks(held[wish.key].issued_at)]
     if not winners:
         return None
-    if state.forgotten_until and event.issued_at <= state.forgotten_until:
+    if receipt.may_repeat:
         cause = f"{stamp(event.issued_at)} is too long ago to tell the event from a repeat; issue it again"
         raise FieldError("issued_at", cause)
     held |= {wish.key: HeldDemand(demand=wish, issued_at=event.issued_at, received_at=receipt.at) for wish in winners}
@@ -57,6 +57,8 @@ def measure(state: PipelineState, event: LineStateEvent, receipt: Receipt) -> Pi
     _check_stations(state, "delivered", [entry.station for entry in event.delivered])
     check_line_fill(state, event.line_fill, at, event.issued_at)
     if state.checkpoint and at < state.checkpoint.at:
+        if state.measurements and not event.delivered:
+            return None
         raise FieldError("measured_at", f"{stamp(at)} is before the oldest history kept, {stamp(state.checkpoint.at)}")
     if any(other.measured_at == at and not receipt.outranks(other.issued_at) for other in state.measurements):
         return None

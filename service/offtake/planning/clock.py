@@ -34,13 +34,17 @@ class Receipt:
     now: datetime | None
     """None on the event clock."""
     believed_until: datetime | None
+    may_repeat: bool
+    """It is so old that its id, had it been seen, would be forgotten."""
 
     @classmethod
     def of(cls, state: PipelineState, event: Event, now: datetime | None) -> "Receipt":
         end = plans_end(state)
         if end and isinstance(event, InjectionPlanEvent):
             end = max(end, event.rates[-1].until)
-        return cls(event.issued_at, now, now + SKEW if now else end + PAST_THE_PLAN if end else None)
+        believed_until = now + SKEW if now else end + PAST_THE_PLAN if end else None
+        may_repeat = state.forgotten_until is not None and event.issued_at <= state.forgotten_until
+        return cls(event.issued_at, now, believed_until, may_repeat)
 
     @property
     def at(self) -> datetime:
@@ -51,7 +55,9 @@ class Receipt:
         return self.believed_until is None or self.issued_at <= self.believed_until
 
     def outranks(self, stamp: datetime) -> bool:
-        """Whether it wins over an event that arrived earlier. On equal stamps it does."""
+        """Whether it wins over an event that arrived earlier. On equal stamps it does, unless it may be a repeat."""
+        if self.may_repeat:
+            return stamp < self.issued_at
         if stamp <= self.issued_at:
             return True
         if self.believed_until is not None and stamp <= self.believed_until:

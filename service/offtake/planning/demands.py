@@ -28,8 +28,8 @@ class Demands:
 
 
 def sort_demands(state: PipelineState, line: Tracker, planned: Mapping[str, str], now: datetime) -> Demands:
-    """`planned` has the product of each batch in the line or the plan."""
-    ledger, demands = line.ledger, Demands(mentions=_mentions(state, line, planned, now))
+    """`planned` has the product of each batch in the line or the plan. Pending demands age by `now`."""
+    ledger, demands = line.ledger, Demands(mentions=_mentions(state, line, planned))
     stations = {station.id for station in line.pipeline.stations[:-1]}
     stationless, given_up = [], []
     for held in state.demands:
@@ -63,8 +63,8 @@ def sort_demands(state: PipelineState, line: Tracker, planned: Mapping[str, str]
     return demands
 
 
-def _mentions(state: PipelineState, line: Tracker, planned: Mapping[str, str], now: datetime) -> dict[str, Mention]:
-    mentions = {}
+def _mentions(state: PipelineState, line: Tracker, planned: Mapping[str, str]) -> dict[str, Mention]:
+    mentions, now = {}, line.now
     for batch, (product, dropped_at) in state.mentions.items():
         injected = batch in line.ledger.departures or batch in line.ledger.closed
         if batch in planned:

@@ -48,16 +48,14 @@ def apply(state: PipelineState, event: Event, now: datetime | None = None) -> Ap
         del seen[oldest]
     if changed is None:
         return Applied(state.model_copy(update={"seen": seen}), "superseded")
-    serial, notes = state.serial + 1, changed.notes
-    if now and not receipt.believed:
-        notes = (*notes, f"{event.event_id} is stamped {stamp(event.issued_at)}, in the future")
+    serial = state.serial + 1
     cause = Cause(serial, event.event_id, event.type, event.issued_at, now)
     update = {
         "seen": seen,
         "serial": serial,
         "line_serial": state.line_serial if isinstance(event, DemandUpdateEvent) else serial,
         "causes": (*state.causes[1 - bounds.MAX_CAUSES :], cause),
-        "notes": notes[:MOST_WARNINGS],
+        "notes": changed.notes[:MOST_WARNINGS],
     }
     return Applied(changed.model_copy(update=update), "applied")
 

@@ -21,7 +21,7 @@ from datetime import datetime, timedelta
 from offtake.model.base import stamp
 from offtake.model.demand import DemandKey
 from offtake.model.schedule import Schedule
-from offtake.planning.clock import event_time
+from offtake.planning.clock import PAST_THE_PLAN, SKEW, event_time
 from offtake.planning.compaction import rolled
 from offtake.planning.events import forgetting
 from offtake.planning.once import issue
@@ -32,6 +32,7 @@ from offtake.planning.setpoints import clipped, merged
 from offtake.planning.state import Cause, Measurement, PipelineState, Plan, Published
 from offtake.planning.tracker import Tracker
 from offtake.solver.request import Budget, Request, Result
+from offtake.tracking.simulate import simulate
 
 PATIENCE = 2
 """How many jobs in a row may be overtaken before one holds events back."""
@@ -59,7 +60,8 @@ class Job:
     """By `effective_from`."""
     notes: tuple[str, ...]
     drift_m3: float
-    clock: datetime | None
+    now: datetime
+    on_event_clock: bool
 
     def overtaken(self, state: PipelineState) -> bool:
         """Whether the pipeline, its injection or its line fill has changed since the job was prepared."""
@@ -72,7 +74,8 @@ def prepare(
     """The solve that the waiting events call for. None if there are none, or if `obstacle` names one.
 
     On the wall clock, `publish_by` is the latest that the caller expects to publish the result, and the revision
-    takes effect `notice` after that. On the event clock, leave it out.
+    takes effect `notice` after that. On the event clock, leave it out. Once the injection plan has run out, the
+    request is for a stopped line, and the revision has no setpoints and says why.
     """
     timeline, clock = programme(state), None if publish_by else event_time(state)
     now = publish_by or clock
@@ -82,10 +85,8 @@ def prepare(
     effective_from = _whole_milliseconds(now + notice) if publish_by else now + notice
     effective_from = max(effective_from, timeline.start, last.schedule.effective_from if last else timeline.start)
     line = Tracker(state, timeline, _news_since(state, timeline.start)).advance(effective_from)
-    view = outlook(state, line)
-    if view.ran_out and not (last and last.schedule.valid_until > effective_from):
-        return None
-    view.warnings[:0] = [*_set_aside(state), *line.findings.warnings(), *_passed_over(state, line)]
+    view = outlook(state, line, now)
+    view.warnings += [*_set_aside(state), *_stamped_ahead(state, clock), *_late(state, line), *line.findings.warnings()]
     if holds_events := overtaken >= PATIENCE:
         budget = replace(budget, time_limit_s=min(budget.time_limit_s, HELD_TIME_LIMIT_S))
     previous = clipped(last.schedule.setpoints, view.basis.start) if last else ()
@@ -101,7 +102,8 @@ def prepare(
         delivered=dict(line.ledger.delivered),
         notes=state.notes,
         drift_m3=line.drift_m3 if line.drift_m3 is not None else last.drift_m3 if last else 0.0,
-        clock=clock,
+        now=now,
+        on_event_clock=clock is not None,
     )
 
 
@@ -112,8 +114,8 @@ def obstacle(state: PipelineState) -> str | None:
     if not state.layouts:
         return "no pipeline event has arrived"
     if programme(state) is None:
-        return "; ".join(["no injection plan with a line fill that fits has arrived", *_set_aside(state)])
-    return "the injection plan has run out before a revision could take effect"
+        return "; ".join(["no injection plan with batches and a line fill that fits has arrived", *_set_aside(state)])
+    return f"they are stamped more than {PAST_THE_PLAN.days} days after the injection plan ends"
 
 
 def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineState, Schedule]:
@@ -127,7 +129,9 @@ def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineSt
     replaced = clipped(state.last.schedule.setpoints, start) if state.last else ()
     answered = job.causes[-1].serial
     unnamed = job.causes[0].serial - 1 - (state.last.causes[-1].serial if state.last else 0)
-    notes = [*job.notes, *[f"{unnamed:,} earlier events are not named in caused_by"] * bool(unnamed)]
+    notes = [*job.notes, f"{unnamed:,} earlier events are not named in caused_by"] if unnamed else job.notes
+    if view.ran_out:
+        result = _nothing_to_draw(job.request, result)
     schedule = revised(issue(job.request, result), view, job.delivered, replaced, job.stations, notes)
     caused_by = tuple(cause.event_id for cause in job.causes)
     update = {"revision": job.revision, "effective_from": start, "caused_by": caused_by}
@@ -150,12 +154,12 @@ def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineSt
                 replaced=replaced,
                 causes=job.causes,
                 drift_m3=job.drift_m3,
-                clock=job.clock,
+                clock=job.now if job.on_event_clock else None,
                 warm=result.warm,
             ),
         }
     )
-    return rolled(forgetting(state, job.clock or start), start), schedule
+    return rolled(forgetting(state, job.now), start), schedule
 
 
 def _whole_milliseconds(instant: datetime) -> datetime:
@@ -179,13 +183,28 @@ def _set_aside(state: PipelineState) -> list[str]:
     return [f"{item.event_id} is not used: {cause}" for item in news if (cause := misfit(state, item))]
 
 
-def _passed_over(state: PipelineState, line: Tracker) -> list[str]:
-    texts = [f"a batch of {clash.event_id} was passed over: {clash.cause}" for clash in line.clashes]
+def _stamped_ahead(state: PipelineState, clock: datetime | None) -> list[str]:
+    def ahead(cause: Cause) -> bool:
+        latest = cause.received_at + SKEW if cause.received_at else clock
+        return latest is not None and cause.issued_at > latest
+
+    return [
+        f"{cause.event_id} is stamped {stamp(cause.issued_at)}, in the future" for cause in filter(ahead, state.causes)
+    ]
+
+
+def _late(state: PipelineState, line: Tracker) -> list[str]:
     waiting = {cause.event_id for cause in state.causes}
-    late = state.last.schedule.effective_from if state.last else None
-    return texts + [
+    return [
         f"{plan.event_id} changes injection from {stamp(plan.start)}; stations are taken to have followed their "
         f"earlier setpoints until {stamp(line.now)}, as far as the flow allowed"
         for plan in state.plans
-        if late and plan.event_id in waiting and plan.start < line.now
+        if state.last and plan.event_id in waiting and plan.start < line.now
     ]
+
+
+def _nothing_to_draw(request: Request, result: Result) -> Result:
+    """With no time left there is only one schedule, so it is its own bound."""
+    trace = simulate(request.situation, ())
+    reasons = {key: "the injection plan has run out" for key, excess in trace.deviations.items() if excess < 0}
+    return Result((), trace.start, trace.weighted_deviation, (), reasons, request.warm or result.warm, result.stats)

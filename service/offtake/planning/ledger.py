@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
+from offtake.model import limits
 from offtake.model.pipeline import Pipeline
 from offtake.planning.bounds import KEEP_AFTER_LEAVING
 from offtake.planning.state import Checkpoint, Departure, Lot, Total
@@ -11,6 +12,8 @@ from offtake.tracking.flow import STILL_M3H, Parcel, Passage, joined, split_fill
 
 _AT_THE_STATION_M3 = 1e-4
 """A head this near a station has reached it."""
+_LONG_AGO_M3 = limits.MAX_VOLUME_M3
+"""Counted as having passed behind a head that had passed before the first line fill: no margin is due."""
 
 
 class Ledger:
@@ -61,17 +64,12 @@ class Ledger:
 
     def restate(self, pipeline: Pipeline, fill: Sequence[Lot], at: datetime) -> None:
         """Take a stated line fill in place of the tracked one."""
-        self.close_old(at)
         products = {lot.batch: lot.product for lot in fill}
         capacities = [segment.capacity_m3 for segment in pipeline.segments]
         contents = split_fill(capacities, parcels_of(fill))
-        unchanged = {
-            station.id
-            for station, held, was in zip(
-                pipeline.stations, contents, split_fill(capacities, parcels_of(self.fill or fill)), strict=True
-            )
-            if held[-1].batch == was[-1].batch
-        }
+        if not self.fill:
+            pairs = zip(pipeline.stations, contents, strict=True)
+            self.past_head = {station.id: Parcel(held[-1].batch, _LONG_AGO_M3) for station, held in pairs}
         for lot in self.fill:
             if products.get(lot.batch) != lot.product:
                 self.departures[lot.batch] = Departure(lot.product, self.planned_until, tracked=False)
@@ -80,7 +78,7 @@ class Ledger:
         self.fill = tuple(Lot(batch, products[batch], volume) for batch, volume in whole)
         for lot in self.fill:
             self.departures.pop(lot.batch, None)
-        self._recount_heads(pipeline, contents, unchanged)
+        self._recount_heads(pipeline, contents)
 
     def close_old(self, now: datetime) -> None:
         for batch, departure in list(self.departures.items()):
@@ -105,16 +103,15 @@ class Ledger:
             self.past_head[station] = Parcel(last.batch, self.past_head[station].volume_m3 + passage.reached_m3)
         return passage.left
 
-    def _recount_heads(self, pipeline: Pipeline, contents: Sequence[Sequence[Parcel]], unchanged: set[str]) -> None:
+    def _recount_heads(self, pipeline: Pipeline, contents: Sequence[Sequence[Parcel]]) -> None:
         """At least as much of a batch has passed a station as now lies beyond it."""
         counted, self.past_head = self.past_head, {}
         for index, station in enumerate(pipeline.stations):
             batch = contents[index][-1].batch
             beyond = sum(volume for held in contents[index + 1 :] for name, volume in held if name == batch)
-            if station.id in unchanged and station.id not in counted:
-                continue
-            if station.id in unchanged and batch == self.fill[-1].batch:
-                beyond = max(beyond, counted[station.id].volume_m3)
+            before = counted.get(station.id)
+            if before and before.batch == batch and (before.volume_m3 >= _LONG_AGO_M3 or batch == self.fill[-1].batch):
+                beyond = max(beyond, before.volume_m3)
             self.past_head[station.id] = Parcel(batch, beyond)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from offtake.model.base import stamp
+from offtake.model.base import hours_between, stamp
 from offtake.model.demand import Demand
 from offtake.model.problem import Situation
 from offtake.model.schedule import OPTIMAL_GAP, Delivery, Schedule, Setpoint, Status
@@ -16,6 +16,7 @@ Solve = Callable[[Request], Result]
 
 MISSED_M3 = 0.05
 """A demand that deviates by more than this is missed, and gets a reason."""
+_ROUNDING_M3 = 1e-3
 
 
 class UnsafeScheduleError(RuntimeError):
@@ -52,7 +53,7 @@ def issue(request: Request, result: Result) -> Schedule:
         effective_from=problem.injection_plan.start,
         valid_until=trace.end,
         status=status,
-        setpoints=result.setpoints,
+        setpoints=tuple(_labelled(point, products[point.batch]) for point in result.setpoints),
         arrivals=trace.arrivals,
         conflicts=result.conflicts,
         deliveries=deliveries,
@@ -83,6 +84,13 @@ def delivery(demand: Demand, product: str, delivered_m3: float, planned_m3: floa
         deviation_m3=round(deviation, 4),
         reason=reason if deviation > MISSED_M3 else None,
     )
+
+
+def _labelled(point: Setpoint, product: str) -> Setpoint:
+    volume = point.rate_m3h * hours_between(point.start, point.end)
+    if point.product == product and abs(point.volume_m3 - volume) <= _ROUNDING_M3:
+        return point
+    return point.model_copy(update={"product": product, "volume_m3": volume})
 
 
 def _through_the_gate(request: Request, result: Result) -> tuple[Result, Trace, list[str]]:

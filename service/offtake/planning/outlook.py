@@ -32,50 +32,48 @@ class Outlook:
     warnings: list[str] = field(default_factory=list)
 
 
-def outlook(state: PipelineState, line: Tracker) -> Outlook:
+def outlook(state: PipelineState, line: Tracker, now: datetime) -> Outlook:
     """A line fill stated for a time still to come is a forecast under the setpoints in force.
 
     If tracking forecasts the same, it adds nothing. If not, those setpoints are kept until then and planning starts
     from it, unless they have to change sooner.
     """
-    now = line.now
     lead_in: list[Setpoint] = []
     arrivals: list[Arrival] = []
-    view = _from_here(state, line, now)
-    while turn := next((turn for turn in line.turns if turn.fill), None):
+    warnings: list[str] = []
+    until = None
+    for turn in [turn for turn in line.turns if turn.fill]:
         then = line.fork().advance(turn.at)
         pieces, _ = line.fork().ahead(turn.at)
         restart = then.layout is not line.layout or not pieces or pieces[-1].end < turn.at
         if not then.fork().ahead()[0] or (not restart and (then.drift_m3 or 0.0) <= NOTABLE_M3):
-            break
-        kept = clipped(state.setpoints, line.now, pieces[-1].end) if pieces else ()
-        before = _from_here(state, line, now, turn.at)
-        trace = simulate(before.basis.situation(), kept)
-        if trace.violations or (pieces and _demands_changed_since(state, turn)):
-            view = before if restart else view
-            what = "this revision ends before it" if restart else "the setpoints before it change, so it is not used"
-            view.warnings.append(f"{turn.event_id} states a line fill for {stamp(turn.at)}; {what}")
-            if restart:
-                return _led_in(view, lead_in, arrivals)
-            break
-        lead_in += kept
-        arrivals += trace.arrivals
-        line, view = then, _from_here(state, then, now)
+            continue
+        stated = f"{turn.event_id} states a line fill for {stamp(turn.at)}"
         if pieces:
-            view.warnings.append(
-                f"{turn.event_id} states a line fill for {stamp(turn.at)} that is not the tracked one; "
-                "the setpoints in force are kept until then"
-            )
-    view.unused_fills = [turn.event_id for turn in line.turns if turn.fill and not turn.measured]
+            kept = clipped(state.setpoints, line.now, pieces[-1].end)
+            trace = simulate(_from_here(state, line, now, turn.at).basis.situation(), kept)
+            if trace.violations or _demands_wait(state, turn):
+                until = turn.at if restart else None
+                what = (
+                    "this revision ends before it" if restart else "the setpoints before it change, so it is not used"
+                )
+                warnings.append(f"{stated}; {what}")
+                break
+            lead_in += kept
+            arrivals += trace.arrivals
+            warnings.append(f"{stated} that is not the tracked one; the setpoints in force are kept until then")
+        line = then
+    view = _from_here(state, line, now, until)
+    view.warnings += warnings
+    if until is None:
+        view.unused_fills = [turn.event_id for turn in line.turns if turn.fill and not turn.measured]
     return _led_in(view, lead_in, arrivals)
 
 
-def _demands_changed_since(state: PipelineState, turn: Turn) -> bool:
-    """Whether demands wait for a revision although an earlier one has already planned from this line fill."""
-    waiting = state.causes
-    return any(cause.type == "demand_update" for cause in waiting) and all(
-        cause.event_id != turn.event_id for cause in waiting
-    )
+def _demands_wait(state: PipelineState, turn: Turn) -> bool:
+    """Whether demands wait that the setpoints in force know nothing of, other than any sent with this line fill."""
+    with_the_fill = state.last is not None and any(cause.event_id == turn.event_id for cause in state.causes)
+    return not with_the_fill and any(cause.type == "demand_update" for cause in state.causes)
 
 
 def _led_in(view: Outlook, lead_in: Sequence[Setpoint], arrivals: Sequence[Arrival]) -> Outlook:
@@ -111,11 +109,11 @@ def _from_here(state: PipelineState, line: Tracker, now: datetime, until: dateti
         delivered=tuple(Total(*wish.key, delivered[wish.key]) for wish in demands.open if wish.key in delivered),
         margin_due=line.ledger.margin_due(line.pipeline),
     )
-    warnings = [f"a batch of {clash.event_id} is passed over: {clash.cause}" for clash in line.clashes]
+    warnings = [str(clash) for clash in line.clashes]
     if len(line.layouts_ahead) > 1:
         warnings.append("the pipeline's new stations or volumes wait for a line fill")
     if not pieces:
-        warnings.append(f"the injection plan has run out by {stamp(line.now)}")
+        warnings.append(f"the injection plan has run out; it covers nothing after {stamp(line.ledger.planned_until)}")
     return Outlook(basis, demands, not pieces, warnings=warnings + demands.warnings)
 
 

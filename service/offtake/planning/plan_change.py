@@ -1,6 +1,6 @@
 """What an injection plan does to the state."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 from offtake.model import limits
@@ -71,13 +71,16 @@ def _in_order_of_issue(plans: Sequence[Plan], plan: Plan, receipt: Receipt) -> l
         for other in plans
     ]
     ranked.sort(key=lambda other: other.issued_at)
-    ranked.insert(bisect_right(ranked, plan.issued_at, key=lambda other: other.issued_at), plan)
+    place = bisect_left if receipt.may_repeat else bisect_right
+    ranked.insert(place(ranked, plan.issued_at, key=lambda other: other.issued_at), plan)
     return ranked
 
 
 def _without_the_replaced(state: PipelineState, plans: Sequence[Plan]) -> tuple[Plan, ...]:
-    """Only the plans that still say something. One whose rates are replaced may still give the sequence, or, through
-    its rates, how much of the sequence comes before the start of a plan that does."""
+    """Only the plans that still say something.
+
+    One whose rates are replaced may still give the sequence, or how much goes in before a plan that does.
+    """
     kept: list[Plan] = []
     for index, plan in reversed(list(enumerate(plans))):
         covering = [later for later in kept if later.start <= plan.start and not misfit(state, later)]

@@ -34,10 +34,10 @@ class Programme:
 
 
 def programme(state: PipelineState) -> Programme | None:
-    """None until a pipeline and a plan with a line fill are known."""
+    """None until a pipeline, and plans with a line fill and with batches, are known."""
     plans = [plan for plan in state.plans if not misfit(state, plan)]
     filled = [plan.start for plan in plans if plan.line_fill]
-    if not state.layouts or not (state.checkpoint or filled):
+    if not state.layouts or not (state.checkpoint or filled) or all(plan.batches is None for plan in plans):
         return None
     start = state.checkpoint.at if state.checkpoint else min(filled)
     turns = [_measured(reading, plans, start) for reading in state.measurements if not misfit(state, reading)]
@@ -82,7 +82,7 @@ def from_instant(plan: Plan, start: datetime) -> Plan:
 
 
 def _in_order(turns: Iterable[Turn]) -> list[Turn]:
-    return sorted(turns, key=lambda turn: (turn.at, turn.issued_at, turn.measured))
+    return sorted(turns, key=lambda turn: (turn.at, turn.measured and not turn.fill, turn.issued_at, turn.measured))
 
 
 def _measured(reading: Measurement, plans: Sequence[Plan], start: datetime) -> Turn:

@@ -28,6 +28,7 @@ def revised(
     changed = changed_stations(replaced, setpoints)
     return ahead.model_copy(
         update={
+            "valid_until": ahead.effective_from if view.ran_out else ahead.valid_until,
             "setpoints": setpoints,
             "arrivals": (*view.lead_in_arrivals, *ahead.arrivals),
             "deliveries": deliveries,

@@ -114,7 +114,7 @@ class Checkpoint(Record):
     line_fill: tuple[Lot, ...]
     delivered: tuple[Total, ...] = ()
     past_head: tuple[Total, ...] = ()
-    """How much of the batch at each station has passed it. Absent if its head passed before tracking began."""
+    """How much of the batch at each station has passed it."""
     planned_until: Instant
     """The last instant, up to this one, that a plan covered."""
     departures: dict[str, Departure] = Field(default_factory=dict)

@@ -29,6 +29,9 @@ class Clash(NamedTuple):
     batch: str
     cause: str
 
+    def __str__(self) -> str:
+        return f"a batch of {self.event_id} is passed over: {self.cause}"
+
 
 class Tracker:
     """Stations are taken to follow their setpoints as far as the flow allows, and to close at their batch's end."""
@@ -121,7 +124,10 @@ class Tracker:
             for lot in turn.batches if turn.fill else ():
                 if (left := ledger.departures.get(lot.batch)) and left.tracked:
                     ledger.close(lot.batch, left.at)
+            known = len(self.clashes)
             self.injector.load(self._admitted(turn, ledger.fill[::-1]))
+            for clash in self.clashes[known:] if self._reporting() else ():
+                self.findings.note(str(clash))
         for lot in self.injector.queue:
             ledger.departures.pop(lot.batch, None)
         for station, batch, volume in turn.delivered:

@@ -102,7 +102,7 @@ def run_line(
     Stations draw blindly, whatever passes and however little, unless they are `yielding`: then they take only the
     batch they were told to, and no more than reaches them.
     """
-    passages = []
+    passages: list[Passage] = []
     contents = split_fill([segment.capacity_m3 for segment in pipeline.segments], fill)
     for station, held in zip(pipeline.stations, contents, strict=True):
         pipe = _Pipe(held, families)

@@ -107,5 +107,5 @@ class Tally:
                 message=faults.message,
             )
             for (rule, station, batch), faults in sorted(self._faults.items(), key=lambda item: item[1].start_h)
-            if faults.outright or faults.volume_m3 > TOLERANCE_M3
+            if faults.outright or not faults.volume_m3 <= TOLERANCE_M3  # NaN is at fault too.
         )

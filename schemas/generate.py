@@ -1,0 +1,95 @@
+"""Write the JSON Schemas and the AsyncAPI document in this folder from the models: ``python schemas/generate.py``."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, models_json_schema
+
+from offtake.model.base import SCHEMA_VERSION
+from offtake.model.dead_letter import DeadLetter
+from offtake.model.event import EVENT_TYPES
+from offtake.model.problem import Problem
+from offtake.model.schedule import Schedule, StationOrders
+from offtake.runtime.kafka.topics import Topics
+
+Json = dict[str, Any]
+
+FOLDER = Path(__file__).parent
+_TOPICS = Topics("offtake")
+_BOOTSTRAP = {"default": "localhost:9092", "description": "OFFTAKE_BOOTSTRAP_SERVERS"}
+_OUTPUTS: dict[str, tuple[type[BaseModel], str, str]] = {
+    "schedule": (Schedule, _TOPICS.schedules, "Each revision, keyed by pipeline id."),
+    "station_orders": (
+        StationOrders,
+        _TOPICS.station_orders,
+        "Each revision for each station, even an empty one, keyed by pipeline id, a slash and station id.",
+    ),
+    "dead_letter": (DeadLetter, _TOPICS.dead_letters, "Refused records: the bytes, where they came from, and why."),
+}
+
+
+class _Plain(GenerateJsonSchema):
+    """Leaves out the titles that only repeat a field's name."""
+
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+
+def documents() -> dict[str, str]:
+    """Each generated file's text, by name."""
+    models: dict[str, tuple[type[BaseModel], JsonSchemaMode]] = {"problem": (Problem, "validation")}
+    models |= {f"{name}_event": (model, "validation") for name, model in EVENT_TYPES.items()}
+    models |= {name: (model, "serialization") for name, (model, _, _) in _OUTPUTS.items()}
+    files = {f"{name.replace('_', '-')}.schema.json": _json_schema(*entry) for name, entry in models.items()}
+    del models["problem"]
+    files["asyncapi.json"] = _asyncapi(list(models.values()))
+    return {name: json.dumps(document, indent=2, ensure_ascii=False) + "\n" for name, document in files.items()}
+
+
+def _json_schema(model: type[BaseModel], mode: JsonSchemaMode) -> Json:
+    return {"$schema": _Plain.schema_dialect, **model.model_json_schema(mode=mode, schema_generator=_Plain)}
+
+
+def _asyncapi(models: list[tuple[type[BaseModel], JsonSchemaMode]]) -> Json:
+    references, schemas = models_json_schema(
+        models, ref_template="#/components/schemas/{model}", schema_generator=_Plain
+    )
+    payloads = {model: reference for (model, _), reference in references.items()}
+    topics: dict[str, tuple[type[BaseModel], str, str]] = {
+        name: (model, _TOPICS.inputs[name], f"{model.__doc__} Any key, or none.") for name, model in EVENT_TYPES.items()
+    }
+    topics |= _OUTPUTS
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Offtake",
+            "version": str(SCHEMA_VERSION),
+            "description": "Events in, schedules out. Read the output topics with isolation.level=read_committed.",
+        },
+        "defaultContentType": "application/json",
+        "servers": {"kafka": {"host": "{bootstrap}", "protocol": "kafka", "variables": {"bootstrap": _BOOTSTRAP}}},
+        "channels": {
+            name: {
+                "address": topic,
+                "description": description,
+                "messages": {name: {"payload": payloads[model]}},
+                "bindings": {
+                    "kafka": {"topicConfiguration": {"cleanup.policy": [_TOPICS.configs[topic]["cleanup.policy"]]}}
+                },
+            }
+            for name, (model, topic, description) in topics.items()
+        },
+        "operations": {
+            f"{action}_{name}": {"action": action, "channel": {"$ref": f"#/channels/{name}"}}
+            for action, names in (("receive", EVENT_TYPES), ("send", _OUTPUTS))
+            for name in names
+        },
+        "components": {"schemas": schemas["$defs"]},
+    }
+
+
+if __name__ == "__main__":
+    for file_name, text in documents().items():
+        (FOLDER / file_name).write_text(text, encoding="utf-8")

@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from schemas.generate import FOLDER, documents
+from tests.support.desk import Desk
+from tests.support.toy_line import draw, opening, problem, wish
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "service" / "offtake" / "examples"
+
+
+def faults(name, document):
+    schema = json.loads((FOLDER / f"{name.replace('_', '-')}.schema.json").read_bytes())
+    Draft202012Validator.check_schema(schema)
+    return [error.json_path for error in Draft202012Validator(schema).iter_errors(document)]
+
+
+def test_the_committed_files_are_what_the_models_generate():
+    committed = {path.name: path.read_text(encoding="utf-8") for path in FOLDER.glob("*.json")}
+    assert committed == documents(), "run python schemas/generate.py"
+
+
+@pytest.mark.parametrize("path", [EXAMPLES / "paper-winter.json", ROOT / "tests/data/problems/small-rules.json"])
+def test_problems_fit_their_schema(path):
+    assert faults("problem", json.loads(path.read_bytes())) == []
+
+
+def test_events_fit_their_schemas():
+    events = [json.loads(line) for line in (EXAMPLES / "refinery-changes.jsonl").read_bytes().splitlines()]
+    journal = (ROOT / "tests/data/stored/journal-v1.jsonl").read_bytes().splitlines()
+    events += [json.loads(line)["event"] for line in journal]
+    assert [fault for event in events for fault in faults(f"{event['type']}_event", event)] == []
+
+
+def test_what_is_published_fits_its_schemas():
+    schedule = Desk().publish(*opening(wish("A", "2", 300), wish("B", "9", 1)), draw("A", "2", 2, 6, 50))
+    assert faults("schedule", json.loads(schedule.model_dump_json())) == []
+    assert faults("station_orders", json.loads(schedule.orders_for("A").model_dump_json())) == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "place"),
+    [
+        ({"x_note": 1, "batch": 3}, None),
+        ({"wieght": 1}, "$.demands[0]"),
+        ({"volume_m3": -1}, "$.demands[0].volume_m3"),
+        ({"weight": 0}, "$.demands[0].weight"),
+    ],
+)
+def test_the_schema_refuses_what_the_model_does(fields, place):
+    document = problem().model_dump(mode="json") | {"demands": [wish("A", "2", 1) | fields]}
+    assert faults("problem", document) == [place] * bool(place)
+
+
+def test_the_asyncapi_document_has_every_public_topic_and_no_dangling_reference():
+    references = []
+
+    def noting(fields):
+        references.extend([fields["$ref"]] if "$ref" in fields else [])
+        return fields
+
+    document = json.loads((FOLDER / "asyncapi.json").read_bytes(), object_hook=noting)
+    inputs = {"pipelines", "injection-plans", "demand-updates", "line-states"}
+    topics = {f"offtake.{name}" for name in (*inputs, "schedules", "station-orders", "dead-letters")}
+    assert {channel["address"] for channel in document["channels"].values()} == topics
+    for reference in references:
+        part = document
+        for key in reference.split("/")[1:]:
+            assert key in part, reference
+            part = part[key]

@@ -1,0 +1,71 @@
+"""State and journal records. The samples are never rewritten: every release must open them."""
+
+import json
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+
+from offtake.planning import codec
+from offtake.planning.codec import DamagedError, NewerVersionError, TooLargeError, dump_state, load_state
+from offtake.planning.journal import JournalRecord, Source, dump_record, load_record
+from tests.support.desk import Desk, fill_of, finding
+from tests.support.toy_line import asks, at
+
+SAMPLES = Path(__file__).parents[1] / "data" / "stored"
+STATE = (SAMPLES / "state-v1.bin").read_bytes()
+JOURNAL = (SAMPLES / "journal-v1.jsonl").read_bytes().splitlines()
+
+
+def test_version_1_state_opens_and_plans_on():
+    desk = Desk()
+    desk.state = load_state(STATE)
+    assert desk.send(asks("demands", 201, {"station": "A", "batch": "2", "volume_m3": 1})) == "duplicate"
+
+    job = desk.job()
+    assert (job.revision, job.effective_from, [cause.event_id for cause in job.causes]) == (4, at(201), ["waiting"])
+    assert fill_of(job) == [("4", 110), ("3", 190)]
+    assert job.request.situation.delivered == {("A", "3"): 90}
+    assert job.request.situation.margin_due == {"A": pytest.approx(10)}
+    assert job.request.warm.trails[0].levels == (0.25, 0.75)
+    assert [demand.batch for demand in desk.conclude(job, finding(job)).pending_demands] == ["9"]
+
+
+def test_version_1_journal_records_open():
+    records = [load_record(line) for line in JOURNAL]
+    assert {record.event.type for record in records} == {"pipeline", "injection_plan", "demand_update", "line_state"}
+    assert records[0].source == Source(topic="offtake.pipelines", partition=0, offset=0)
+    assert all(record.received_at == record.event.issued_at + timedelta(seconds=1) for record in records)
+    assert Desk(*(record.event for record in records)).job().effective_from == at(201)
+
+
+def test_a_journal_record_comes_back_as_it_was():
+    for record in map(load_record, JOURNAL):
+        moved = JournalRecord(record.event, Source(topic="t", partition=7, offset=2**40), at(1 / 7))
+        assert load_record(dump_record(moved)) == moved
+
+
+def test_what_a_later_release_wrote_is_told_from_what_is_damaged():
+    with pytest.raises(NewerVersionError, match="of version 2; this release reads up to version 1"):
+        load_state(b'{"format": "offtake.state", "version": 2}\nanything')
+    with pytest.raises(NewerVersionError):
+        load_record(json.dumps({"format": "offtake.journal", "version": 2}).encode())
+
+
+@pytest.mark.parametrize("raw", [b"", b"null", b"[" * 5000, STATE[:-1], STATE + b"x", JOURNAL[0]], ids=range(6))
+def test_damaged_state_is_refused(raw):
+    with pytest.raises(DamagedError, match="the stored state is damaged"):
+        load_state(raw)
+
+
+@pytest.mark.parametrize("raw", [b"", b"[" * 5000, STATE, JOURNAL[0].replace(b"issued_at", b"issued")], ids=range(4))
+def test_a_damaged_journal_record_is_refused(raw):
+    with pytest.raises(DamagedError, match="the journal record is damaged"):
+        load_record(raw)
+
+
+def test_state_past_its_size_is_not_stored(monkeypatch):
+    state = load_state(STATE)
+    monkeypatch.setattr(codec, "MAX_STATE_BYTES", 1000)
+    with pytest.raises(TooLargeError, match="the limit is 1,000"):
+        dump_state(state)
