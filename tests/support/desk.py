@@ -9,7 +9,7 @@ from offtake.planning.events import Outcome, apply
 from offtake.planning.jobs import Job, conclude, prepare
 from offtake.planning.state import PipelineState
 from offtake.solver.request import Budget, Result
-from tests.support.toy_line import START
+from tests.support.toy_line import START, draw, opening, wish
 
 
 def finding(job: Job, *setpoints: Setpoint) -> Result:
@@ -54,6 +54,13 @@ class Desk:
     def _store(self, state: PipelineState) -> None:
         self.state = load_state(dump_state(state))
         assert self.state == state
+
+
+def running_desk() -> Desk:
+    """After revision 1, in which A meets its demand for batch 2 at 50 m³/h from hour 2 to hour 6."""
+    desk = Desk()
+    desk.publish(*opening(wish("A", "2", 200)), draw("A", "2", 2, 6, 50))
+    return desk
 
 
 def warned(schedule: Schedule, words: str) -> bool:

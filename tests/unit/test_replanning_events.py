@@ -5,17 +5,13 @@ import pytest
 from offtake.model.errors import InputError
 from offtake.planning import bounds
 from offtake.planning.jobs import obstacle
-from tests.support.desk import Desk, batches_of, demands_of, fill_of, finding, rates_of, warned
+from tests.support.desk import Desk, batches_of, demands_of, fill_of, finding, rates_of, running_desk, warned
 from tests.support.toy_line import asks, at, defines, draw, lots, measures, opening, pipeline, plans, when, wish
 
 DAY = 24
 
 
-@pytest.fixture
-def desk():
-    running = Desk()
-    running.publish(*opening(wish("A", "2", 200)), draw("A", "2", 2, 6, 50))
-    return running
+desk = pytest.fixture(name="desk")(running_desk)
 
 
 def test_planning_waits_for_a_pipeline_and_a_plan_with_a_line_fill():

@@ -6,11 +6,12 @@ from datetime import timedelta
 import pytest
 
 from offtake.model.problem import Situation
+from offtake.model.schedule import SolveStats
 from offtake.planning import revision
 from offtake.planning.jobs import HELD_TIME_LIMIT_S, PATIENCE, OvertakenError, prepare
 from offtake.planning.once import UnsafeScheduleError, issue
 from offtake.planning.replay import Refusal, Revision, Unplanned, replay
-from offtake.solver.request import Budget, Node, Request, Result, WarmStart
+from offtake.solver.request import Budget, Node, Request, Result, Trail, WarmStart
 from tests.support.desk import Desk, demands_of, finding, warned
 from tests.support.greedy import greedy
 from tests.support.toy_line import (
@@ -152,3 +153,13 @@ def test_a_setpoint_is_issued_with_its_true_product_and_volume():
     true = draw("A", "2", 2, 6, 50)
     mislabelled = true.model_copy(update={"product": "gasoline", "volume_m3": 7})
     assert issued(problem(wish("A", "2", 200)), mislabelled).setpoints == (true,)
+
+
+def test_a_result_that_could_not_be_loaded_again_never_reaches_the_stored_state():
+    desk = Desk(*opening())
+    job = desk.job()
+    with pytest.raises(UnsafeScheduleError, match="not finite"):
+        desk.conclude(job, replace(finding(job), stats=SolveStats(seconds=float("inf"))))
+    trail = Trail(station="A", batch="2", levels=(float("nan"),))
+    desk.conclude(job, replace(finding(job), warm=WarmStart(trails=(trail,))))
+    assert desk.state.last.warm == WarmStart()

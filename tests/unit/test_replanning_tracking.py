@@ -8,17 +8,13 @@ from offtake.model.errors import InputError
 from offtake.model.schedule import Conflict
 from offtake.planning import bounds
 from offtake.planning.view import view
-from tests.support.desk import Desk, batches_of, demands_of, fill_of, finding, rates_of, warned
+from tests.support.desk import Desk, batches_of, demands_of, fill_of, finding, rates_of, running_desk, warned
 from tests.support.toy_line import asks, at, defines, draw, lots, measures, opening, pipeline, plans, wish
 
 DAY = 24
 
 
-@pytest.fixture
-def desk():
-    running = Desk()
-    running.publish(*opening(wish("A", "2", 200)), draw("A", "2", 2, 6, 50))
-    return running
+desk = pytest.fixture(name="desk")(running_desk)
 
 
 def nudge(hour):
@@ -251,7 +247,9 @@ def test_the_first_events_sent_again_after_their_ids_are_forgotten_change_nothin
 
 def test_totals_metered_before_the_first_plan_starts_count_as_delivered():
     reading = measures("before", -2, -2, ("1", 300), delivered=[wish("A", "1", 40)])
-    assert Desk(reading, *opening(wish("A", "1", 60))).job().request.situation.delivered == {("A", "1"): 40}
+    schedule = Desk(reading).publish(*opening(wish("A", "1", 60)))
+    assert fared(schedule) == {("A", "1"): (40, 0, 20)}
+    assert warned(schedule, "measured before the first plan starts")
 
 
 def test_a_margin_is_due_at_a_new_station_that_a_head_has_just_passed():
@@ -265,3 +263,15 @@ def test_a_margin_is_due_at_a_new_station_that_a_head_has_just_passed():
 def test_a_first_revision_does_not_wait_idle_for_a_line_fill_stated_ahead():
     job = Desk(*opening(wish("A", "2", 200)), plans("other", -1, 9, (20, 100), line_fill=lots(("3", 300)))).job()
     assert job.request.situation.problem.injection_plan.start == at(0)
+
+
+def test_a_restart_from_a_stated_line_fill_is_planned_while_the_old_plan_runs_out(desk):
+    restart = plans("restart", 1, 30, (39, 100), line_fill=lots(("5", 300)), batches=lots(("6", 900)))
+    desk.publish(restart)
+    schedule = desk.publish(asks("six", 1, wish("B", "6", 50)), draw("B", "6", 33, 34, 50))
+    assert (schedule.effective_from, schedule.valid_until) == (at(1), at(39))
+    assert fared(schedule) == {("A", "2"): (0, 200, 0), ("B", "6"): (0, 50, 0)}
+
+    schedule = desk.publish(asks("less", 3, wish("A", "2", 50)))
+    assert (schedule.valid_until, warned(schedule, "this revision ends before it")) == (at(20), True)
+    assert fill_of(desk.job(nudge(30))) == [("5", 300)]

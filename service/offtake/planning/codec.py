@@ -9,6 +9,7 @@ import json
 import zlib
 from hashlib import sha256
 
+from offtake.model.base import Record
 from offtake.model.errors import InputError, quote
 from offtake.planning.bounds import MAX_STATE_BYTES
 from offtake.planning.state import PipelineState
@@ -59,6 +60,14 @@ def load_state(raw: bytes) -> PipelineState:
         return PipelineState.parse(json.loads(zlib.decompressobj().decompress(body, _MOST_UNPACKED_BYTES)))
     except (zlib.error, InputError, ValueError, RecursionError) as error:
         raise DamagedError(f"the stored state is damaged: {error}") from None
+
+
+def storable(record: Record) -> bool:
+    """Whether it would load again. JSON has no way to write a number that is not finite."""
+    try:
+        return record.parse(json.loads(record.model_dump_json())) == record
+    except InputError:
+        return False
 
 
 def check_header(header: object, what: str, name: str, newest: int) -> dict[str, object]:

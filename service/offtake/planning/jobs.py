@@ -22,16 +22,17 @@ from offtake.model.base import stamp
 from offtake.model.demand import DemandKey
 from offtake.model.schedule import Schedule
 from offtake.planning.clock import PAST_THE_PLAN, SKEW, event_time
+from offtake.planning.codec import storable
 from offtake.planning.compaction import rolled
 from offtake.planning.events import forgetting
-from offtake.planning.once import issue
+from offtake.planning.once import UnsafeScheduleError, issue
 from offtake.planning.outlook import Outlook, outlook
 from offtake.planning.programme import misfit, programme
 from offtake.planning.revision import revised, within_size
 from offtake.planning.setpoints import clipped, merged
 from offtake.planning.state import Cause, Measurement, PipelineState, Plan, Published
 from offtake.planning.tracker import Tracker
-from offtake.solver.request import Budget, Request, Result
+from offtake.solver.request import Budget, Request, Result, WarmStart
 from offtake.tracking.simulate import simulate
 
 PATIENCE = 2
@@ -121,7 +122,7 @@ def obstacle(state: PipelineState) -> str | None:
 def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineState, Schedule]:
     """The revision, and the state to store with it. `state` may have taken demands since the job was prepared.
 
-    Raises `OvertakenError`, `once.UnsafeScheduleError` or `codec.TooLargeError`. Nothing is then to be published.
+    Raises `OvertakenError`, `UnsafeScheduleError` or `codec.TooLargeError`. Nothing is then to be published.
     """
     if job.overtaken(state):
         raise OvertakenError(f"the line has changed since revision {job.revision} was prepared")
@@ -130,6 +131,8 @@ def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineSt
     answered = job.causes[-1].serial
     unnamed = job.causes[0].serial - 1 - (state.last.causes[-1].serial if state.last else 0)
     notes = [*job.notes, f"{unnamed:,} earlier events are not named in caused_by"] if unnamed else job.notes
+    if not all(map(storable, (result.stats, *result.conflicts))):
+        raise UnsafeScheduleError("the solver's conflicts or statistics hold a number that is not finite")
     if view.ran_out:
         result = _nothing_to_draw(job.request, result)
     schedule = revised(issue(job.request, result), view, job.delivered, replaced, job.stations, notes)
@@ -155,7 +158,7 @@ def conclude(state: PipelineState, job: Job, result: Result) -> tuple[PipelineSt
                 causes=job.causes,
                 drift_m3=job.drift_m3,
                 clock=job.now if job.on_event_clock else None,
-                warm=result.warm,
+                warm=result.warm if storable(result.warm) else WarmStart(),
             ),
         }
     )

@@ -51,8 +51,9 @@ def outlook(state: PipelineState, line: Tracker, now: datetime) -> Outlook:
         stated = f"{turn.event_id} states a line fill for {stamp(turn.at)}"
         if pieces:
             kept = clipped(state.setpoints, line.now, pieces[-1].end)
-            trace = simulate(_from_here(state, line, now, turn.at).basis.situation(), kept)
-            if trace.violations or _demands_wait(state, turn):
+            before = _from_here(state, line, now, turn.at).basis
+            trace = simulate(before.situation(), kept)
+            if trace.violations or _demands_wait(state, before, turn):
                 until = turn.at if restart else None
                 what = (
                     "this revision ends before it" if restart else "the setpoints before it change, so it is not used"
@@ -70,10 +71,13 @@ def outlook(state: PipelineState, line: Tracker, now: datetime) -> Outlook:
     return _led_in(view, lead_in, arrivals)
 
 
-def _demands_wait(state: PipelineState, turn: Turn) -> bool:
-    """Whether demands wait that the setpoints in force know nothing of, other than any sent with this line fill."""
-    with_the_fill = state.last is not None and any(cause.event_id == turn.event_id for cause in state.causes)
-    return not with_the_fill and any(cause.type == "demand_update" for cause in state.causes)
+def _demands_wait(state: PipelineState, before: Basis, turn: Turn) -> bool:
+    """Whether the setpoints in force predate a demand for the time before a line fill, unless it came with the fill."""
+    if state.last and any(cause.event_id == turn.event_id for cause in state.causes):
+        return False
+    waiting = {cause.issued_at for cause in state.causes if cause.type == "demand_update"}
+    sooner = {demand.key for demand in before.demands}
+    return any(held.issued_at in waiting and held.demand.key in sooner for held in state.demands)
 
 
 def _led_in(view: Outlook, lead_in: Sequence[Setpoint], arrivals: Sequence[Arrival]) -> Outlook:

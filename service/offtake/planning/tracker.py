@@ -120,6 +120,8 @@ class Tracker:
         ledger.close_old(self.now)
         if turn.fill:
             self._restate(turn, turn.fill)
+        elif turn.measured and self._reporting():
+            self.findings.note(f"{turn.event_id} was measured before the first plan starts; its line fill is not used")
         if turn.batches is not None:
             for lot in turn.batches if turn.fill else ():
                 if (left := ledger.departures.get(lot.batch)) and left.tracked:
