@@ -9,6 +9,7 @@ from offtake.model.base import Instant, Record
 from offtake.model.demand import DemandKey
 from offtake.model.problem import Situation
 from offtake.model.schedule import Conflict, Setpoint, SolveStats
+from offtake.solver.tactics import Tactics
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -55,11 +56,19 @@ class Trail(Record):
     levels: tuple[float, ...]
 
 
+class Milestone(Record):
+    """A point on the injection curve that the order was found for."""
+
+    at: Instant
+    injected_m3: float
+
+
 class WarmStart(Record):
     """What one search hands the next. It only guides: any value is safe to start from."""
 
     order: tuple[Node, ...] = ()
     trails: tuple[Trail, ...] = ()
+    injection: tuple[Milestone, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,7 @@ class Request:
     previous: tuple[Setpoint, ...] = ()
     """The setpoints in force, to depart from as little as possible. Parts before the plan's start are ignored."""
     warm: WarmStart | None = None
+    tactics: Tactics = Tactics()
 
 
 @dataclass(frozen=True)

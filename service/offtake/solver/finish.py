@@ -1,0 +1,66 @@
+"""From the search's best draws to ones that operators can run: near the last revision, and calm."""
+
+from functools import partial
+
+import numpy as np
+
+from offtake.model.schedule import OPTIMAL_GAP
+from offtake.solver.arrays import Span
+from offtake.solver.calm import Calming, calm, restless, roughness
+from offtake.solver.draws import Draws
+from offtake.solver.effort import Effort
+from offtake.solver.motion import Motion
+from offtake.solver.restore import Restoring
+from offtake.solver.slices import node_times, tiling
+from offtake.solver.tactics import Tactics
+from offtake.solver.trip import Orders
+from offtake.solver.tune import T
+
+GIVE_AWAY = 0.3
+"""The deviation that may be given up for calm, in m³ at the lightest weight."""
+
+_GOLDEN = 0.382
+
+
+def allowance(best: Motion, bound: float) -> float:
+    """The most deviation that the finished draws may have. A proven optimum stays proven."""
+    allowed = best.deviation + GIVE_AWAY * float(best.line.demands.weight.min(initial=1))
+    proven = bound + 0.9 * OPTIMAL_GAP
+    return allowed if best.deviation > proven else min(allowed, proven)
+
+
+def finish(best: Motion, previous: Draws, bound: float, effort: Effort) -> Motion:
+    allowed = allowance(best, bound)
+    if len(previous) and not effort.cut_short(effort.deadline(0.85)):
+        orders = Orders(best.line, (best.deviation + allowed) / 2, effort.deadline(0.85), Tactics())
+        [trip] = effort.run([Restoring(orders, best.draws, previous, effort.seed())])
+        effort.lps += trip.lps
+        best = Motion(best.line, trip.draws)
+    turn, fruitless = 0, 0
+    while fruitless < T.cfruit and not effort.cut_short(effort.deadline(0.97)):
+        before = roughness(best.draws)
+        spans = tiling(node_times(best.line, best.draws), T.cn, turn * _GOLDEN % 1)
+        best = _calm_slices(best, previous, spans, allowed, effort)
+        allowed = min(allowed, allowance(best, bound))
+        fruitless = 0 if roughness(best.draws) < before - 0.5 else fruitless + (2 if len(spans) == 1 else 1)
+        turn += 1
+    return best
+
+
+def _calm_slices(best: Motion, previous: Draws, spans: list[Span], allowed: float, effort: Effort) -> Motion:
+    """Calm the slices side by side, then splice in each one that still fits with those before it."""
+    line, draws = best.line, best.draws
+    pinned = np.setdiff1d(previous.slot, draws.differing(previous))
+    work = draws.start[restless(draws, pinned)]
+    spans = [(start, end) for start, end in spans if np.any((work >= start) & (work < end))]
+    share = best.deviation + (allowed - best.deviation) / (2 * max(len(spans), 1))
+    tasks = [Calming(line, draws, span, pinned, share, effort.seed(), effort.deadline(0.97)) for span in spans]
+    for (start, end), (calmed, lps) in zip(spans, effort.run([partial(calm, task) for task in tasks]), strict=True):
+        effort.lps += lps
+        spliced = best.draws.within(-np.inf, start) + calmed.within(start, end) + best.draws.within(end, np.inf)
+        motion = Motion(line, spliced.joined())
+        T.bad.append(motion.score <= allowed)
+        if motion.valid and motion.deviation <= allowed and roughness(motion.draws) <= roughness(best.draws):
+            best = motion
+    effort.report(best)
+    return best

@@ -1,0 +1,193 @@
+"""How the oil moves under given draws, and by how much they break the rules.
+
+This is the search's own quick measure, in volume coordinates. The simulator that gates what is published shares
+nothing with it.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from offtake.solver.arrays import Flags, Floats, Ints
+from offtake.solver.draws import Draws
+from offtake.solver.line import ORIGIN, PASSED_M3, Line
+
+TOLERANCE_M3 = 0.05
+"""Draws are valid while all their breaches together are within this."""
+
+CLEARANCE_M3 = 0.002
+"""An interface counts as in a segment until it is this far outside, so that rounding cannot leave it stuck there."""
+
+_NOISE_M3 = 1e-3
+
+
+class Lulls(NamedTuple):
+    """The spans in which segments hold no mixing interface, and so may run at their ordinary minimum.
+
+    A lull starts when the head of batch `behind` leaves segment `last`, and ends when that of batch `coming` enters
+    segment `first`.
+    """
+
+    first: Ints
+    last: Ints
+    behind: Ints
+    coming: Ints
+    start: Floats
+    end: Floats
+
+    def only(self, chosen: Flags) -> "Lulls":
+        return Lulls._make(column[chosen] for column in self)
+
+
+class Motion:
+    def __init__(self, line: Line, draws: Draws) -> None:
+        self.line = line
+        self.draws = draws
+        self.times = np.unique(np.concatenate([line.changes, draws.start, draws.end]))
+        self.hours = np.diff(self.times)
+        self.volumes = draws.volumes(line)
+        self.deviation = line.deviation(self.volumes)
+        steps = np.zeros((line.terminal + 1, len(self.times)))
+        below = line.slot_station[draws.slot] + 1
+        np.add.at(steps, (below, np.searchsorted(self.times, draws.start)), draws.rate)
+        np.add.at(steps, (below, np.searchsorted(self.times, draws.end)), -draws.rate)
+        self.flows: Floats = line.rate_after(self.times[:-1]) - steps.cumsum(axis=1)[:, :-1].cumsum(axis=0)
+        """By segment, between each two of `times`."""
+
+    @cached_property
+    def reached(self) -> Floats:
+        """By place, at each of `times`: the volume that has arrived there."""
+        totals = np.zeros((len(self.line.places), len(self.times)))
+        totals[:ORIGIN, 1:] = np.cumsum(self.flows * self.hours, axis=1)
+        totals[ORIGIN] = totals[0]
+        return totals
+
+    @cached_property
+    def ahead(self) -> Floats:
+        """By place and batch: the volume that arrives there before the head does."""
+        line = self.line
+        drawn = np.zeros_like(line.distance)
+        drawn[line.demands.station + 1, line.demands.batch + 1] = self.volumes
+        drawn[:ORIGIN] = drawn[:ORIGIN].cumsum(axis=0).cumsum(axis=1)
+        return line.distance - drawn
+
+    def past(self, place: Ints, batch: Ints, times: Floats) -> Floats:
+        """How much has arrived at each place since the batch's head did. It is negative until then."""
+        cell = self.cells(times)
+        arrived = self.reached[place, cell] + self.flows[np.maximum(place, 0), cell] * (times - self.times[cell])
+        return arrived - self.ahead[place, batch]
+
+    def when(self, place: Ints, batch: Ints, past: Floats | float = 0.0) -> Floats:
+        """When that much of each batch has arrived at each place: 0 if it already has, inf if it never does."""
+        volume = self.ahead[place, batch] + past
+        rising, stride = self._reached_in_a_row
+        row = place % len(self.line.places)
+        cell = np.searchsorted(rising, row * stride + np.clip(volume, 0, stride - 1)) - row * len(self.times)
+        inside = np.clip(cell - 1, 0, len(self.hours) - 1)
+        flow = np.maximum(self.flows[np.maximum(place, 0), inside], 1e-9)
+        times = self.times[inside] + np.clip((volume - self.reached[place, inside]) / flow, 0, self.hours[inside])
+        return np.where(cell == len(self.times), np.inf, times)
+
+    @cached_property
+    def _reached_in_a_row(self) -> tuple[Floats, float]:
+        """`reached` as one rising sequence, each place a stride above the one before, so one search serves them all."""
+        stride = self.line.injected[-1] + 2
+        rising = np.maximum.accumulate(self.reached, axis=1) + stride * np.arange(len(self.reached))[:, None]
+        return rising.ravel(), stride
+
+    @cached_property
+    def passing(self) -> tuple[Floats, Floats]:
+        """By slot: the span in which its batch may be drawn. An empty one ends before it starts."""
+        line = self.line
+        opens = self.when(line.slot_station, line.slot_batch, line.demands.head_margin[line.slots.demand])
+        closes = self.when(line.slot_station, line.slot_batch + 1, -line.margin)
+        return np.maximum(opens, line.slots.opens), np.minimum(closes, line.slots.closes)
+
+    @cached_property
+    def lulls(self) -> Lulls:
+        line = self.line
+        segments = np.flatnonzero(line.segments.mixing_rate > line.segments.min_rate)
+        first, last = segments, segments
+        if line.whole_line_rule and len(segments):
+            first, last = np.array([0]), np.array([line.terminal])
+        blocks = len(line.mixing) + 1
+        behind = np.tile(np.append(0, line.mixing), len(first))
+        coming = np.tile(np.append(line.mixing, len(line.heads) - 1), len(first))
+        first, last = np.repeat(first, blocks), np.repeat(last, blocks)
+        start = self.when(last, behind, CLEARANCE_M3)
+        start[line.distance[last, behind] <= PASSED_M3] = 0
+        end = np.minimum(self.when(first - 1, coming, -CLEARANCE_M3 * (first > 0)), line.horizon)
+        end[coming == len(line.heads) - 1] = line.horizon
+        return Lulls(first, last, behind, coming, start, end).only(end > start)
+
+    def lull_hours(self, segment: Ints, cell: Ints) -> Floats:
+        """For how long each segment holds no mixing interface between `times[cell]` and the next."""
+        lulls, stride = self.lulls, self.line.horizon + 1
+        edges = np.append(-1, np.column_stack([lulls.start, lulls.end]) + stride * lulls.first[:, None])
+        so_far = np.append(0, np.column_stack([0 * lulls.end, lulls.end - lulls.start]).cumsum())
+        shift = 0 if self.line.whole_line_rule else stride * segment
+        return np.interp(self.times[cell + 1] + shift, edges, so_far) - np.interp(self.times[cell] + shift, edges, so_far)
+
+    def cells(self, times: Floats) -> Ints:
+        """For each time, which two of `times` it lies between."""
+        return np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.hours) - 1)
+
+    def least_flows(self, times: Floats) -> Floats:
+        """By segment: the minimum in force at each of some rising times."""
+        segments, lulls = self.line.segments, self.lulls
+        least = np.outer(segments.mixing_rate, np.ones(len(times)))
+        starts, ends = np.searchsorted(times, [lulls.start, lulls.end])
+        for first, last, start, end in zip(lulls.first, lulls.last, starts, ends, strict=True):
+            least[first : last + 1, start:end] = segments.min_rate[first : last + 1, None]
+        return least * (self.line.rate_after(times) > 0)
+
+    @cached_property
+    def flow_breaches(self) -> Floats:
+        """By segment, between each two of `times`: the m³ by which the flow is outside its limits."""
+        segments, flows = self.line.segments, self.flows
+        running = self.line.rate_after(self.times[:-1]) > 0
+        low = np.maximum(segments.min_rate[:, None] * running - flows, 0)
+        breaches = (np.maximum(flows - segments.max_rate[:, None], 0) + low) * self.hours
+        slow = np.maximum(segments.mixing_rate[:, None] * running - flows, 0) - low
+        segment, cell = np.nonzero(slow > 1e-9)
+        if len(cell):
+            breaches[segment, cell] += slow[segment, cell] * (self.hours[cell] - self.lull_hours(segment, cell))
+        return breaches
+
+    @cached_property
+    def run_slack(self) -> tuple[Floats, Floats]:
+        """By run: the m³ between its start and the margin behind the head, and between its end and the tail's."""
+        line, draws = self.line, self.draws
+        slot = draws.slot[draws.first]
+        station, batch = line.slot_station[slot], line.slot_batch[slot]
+        head = self.past(station, batch, draws.start[draws.first]) - line.demands.head_margin[line.slots.demand[slot]]
+        return head, -self.past(station, batch + 1, draws.end[draws.last]) - line.margin
+
+    @cached_property
+    def breach(self) -> float:
+        """The m³ by which all rules together are broken."""
+        parts = (self.flow_breaches.ravel(), *(-slack for slack in self.run_slack), self.volumes - self.line.demands.room)
+        sizes = np.concatenate(parts)
+        return float(sizes[sizes > 0].sum())
+
+    @property
+    def valid(self) -> bool:
+        return self.breach <= TOLERANCE_M3
+
+    @cached_property
+    def score(self) -> float:
+        """What the search minimises: the weighted deviation, with a heavy price on any breach."""
+        return self.deviation + (0 if self.valid else self.line.penalty * self.breach)
+
+    def breach_times(self) -> Floats:
+        """When each breach starts, earliest first."""
+        draws, (head, tail) = self.draws, self.run_slack
+        over_cap = (self.volumes > self.line.demands.room + _NOISE_M3)[self.line.slots.demand[draws.slot]]
+        times = (
+            self.times[:-1][self.flow_breaches.max(axis=0) > _NOISE_M3],
+            draws.start[draws.first][head < -_NOISE_M3],
+            np.maximum(self.passing[1][draws.slot[draws.first]], draws.start[draws.first])[tail < -_NOISE_M3],
+            draws.start[over_cap],
+        )
+        return np.sort(np.concatenate(times))

@@ -1,0 +1,190 @@
+"""The order of time nodes in a slice of a schedule: what one LP holds fixed.
+
+The nodes are the slice's two ends, changes of the injection rate, the starts, ends and rate steps of runs, and the
+ends of those lulls that matter. Between two neighbours lies a window, in which every rate is constant.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from offtake.solver.arrays import Floats, Ints, Span, Values, opens_group
+from offtake.solver.draws import INSTANT_H, Draws
+from offtake.solver.line import PASSED_M3
+from offtake.solver.lulls import lulls_at_limit, lulls_in_use
+from offtake.solver.motion import CLEARANCE_M3, Lulls, Motion
+
+Ranks = dict[int, int]
+"""Each node's position in an order, by an identity that lasts from one order to the next."""
+
+_RUN_START, _RUN_END, _CHANGE, _LULL_START, _LULL_END, _STEP = range(6)
+_KINDS = 6
+
+
+class Checks(NamedTuple):
+    """At each node, the head of `batch` must have passed `place` (sign 1) or not have reached it (sign -1)."""
+
+    node: Ints
+    place: Ints
+    batch: Ints
+    sign: Floats
+    slack: Floats
+
+
+@dataclass(frozen=True)
+class Order:
+    motion: Motion
+    times: Floats
+    earliest: Floats
+    latest: Floats
+    injection: Floats
+    """The injection rate in each window."""
+    least_flows: Floats
+    """By window and segment."""
+    pieces: Draws
+    """The pieces that reach into the slice."""
+    piece_start: Ints
+    """Each piece's first node."""
+    piece_end: Ints
+    checks: Checks
+    ranks: Ranks
+
+    def settle(self, moves: Floats) -> Floats:
+        """The nodes' times after `moves`, with the LP's rounding taken out."""
+        times = np.maximum.accumulate(np.clip(self.times + moves, self.earliest, self.latest))
+        instant = np.cumsum(np.diff(times, prepend=-np.inf) > INSTANT_H) - 1
+        settled: Floats = times[opens_group(instant)][instant]
+        settled[instant == instant[-1]] = times[-1]
+        return settled
+
+    def with_inside(self, inside: Draws) -> Draws:
+        """The whole schedule, with the slice replaced."""
+        draws = self.motion.draws
+        return (draws.within(-np.inf, self.times[0]) + inside + draws.within(self.times[-1], np.inf)).joined()
+
+
+class _Nodes:
+    """Nodes as they are collected, before they are sorted. The first two are the slice's ends."""
+
+    def __init__(self, span: Span) -> None:
+        self.span = span
+        self.times = np.array(span)
+        self.earliest = np.array(span)
+        self.latest = np.array(span)
+        self.identity = np.array([-1, -2])
+
+    def add(self, kind: int, keys: Ints, times: Floats, earliest: Values = 0.0, latest: Values = np.inf) -> Ints:
+        times = np.clip(times, *self.span)
+        self.times = np.append(self.times, times)
+        self.earliest = np.append(self.earliest, np.minimum(earliest, times))
+        self.latest = np.append(self.latest, np.maximum(latest, times))
+        self.identity = np.append(self.identity, keys * _KINDS + kind)
+        return np.arange(len(self.times) - len(times), len(self.times))
+
+    def at(self, times: Floats) -> Ints:
+        """A node for each time: one that is already there, or else a new one."""
+        distinct = np.unique(times)
+        lone = distinct[np.abs(self.times[self._nearest(distinct)] - distinct) > INSTANT_H]
+        self.add(_STEP, np.arange(len(lone)), lone)
+        return self._nearest(times)
+
+    def sequence(self, tie_break: Floats, edges: Ints, stations: Ints) -> Ints:
+        """The nodes by time, then by `tie_break`. Each station's own `edges` stay in the order given."""
+        by_time = np.argsort(self.times, kind="stable")
+        instant = np.empty(len(by_time), dtype=np.int64)
+        instant[by_time] = np.cumsum(np.diff(self.times[by_time], prepend=-np.inf) > INSTANT_H)
+        tie = np.cumsum(opens_group(stations) | opens_group(instant[edges]))
+        tie_break[edges] = tie_break[edges][np.lexsort((tie_break[edges], tie))]
+        tie_break[:2] = -np.inf, np.inf
+        return np.lexsort((tie_break, instant))
+
+    def _nearest(self, times: Floats) -> Ints:
+        by_time = np.argsort(self.times, kind="stable")
+        return by_time[np.searchsorted(self.times[by_time], times - INSTANT_H)]
+
+
+def order_of(
+    motion: Motion, span: Span, random: np.random.Generator, *, reverse: Ranks | None = None, own_steps: bool = False, open_ended: bool = False
+) -> Order:
+    """The order that `motion` has within `span`. Tied nodes are shuffled, or go against their order in `reverse`.
+
+    A run's rate steps move with any other node of their time, unless `own_steps` gives each a node to itself.
+    If `open_ended`, the schedule stops at the span's end, which may move up to the next change of injection.
+    """
+    line, draws, (start, end) = motion.line, motion.draws, span
+    nodes = _Nodes(span)
+    if open_ended:
+        nodes.latest[1] = line.changes[min(np.searchsorted(line.changes, end, side="right"), len(line.rates))]
+    inner = np.flatnonzero((line.changes[:-1] > start) & (line.changes[:-1] <= end))
+    changes = nodes.add(_CHANGE, inner, *[line.changes[inner]] * 3)
+    lulls = lulls_at_limit(motion, span)
+    lull_start = nodes.add(_LULL_START, lulls.first * len(line.heads) + lulls.behind, lulls.start)
+    lull_end = nodes.add(_LULL_END, lulls.first * len(line.heads) + lulls.behind, lulls.end)
+
+    chosen = (draws.end > start) & (draws.start < end)
+    chosen |= (draws.hours == 0) & (start <= draws.start) & (draws.end <= end)
+    pieces = draws[chosen]
+    starts, ends = draws.first[chosen] & (pieces.start >= start), draws.last[chosen] & (pieces.end <= end)
+    edges = np.tile([0, 1], (len(pieces), 1))
+    opened, closed, steps = pieces[starts], pieces[ends], np.flatnonzero(~pieces.first)
+    edges[starts, 0] = nodes.add(_RUN_START, opened.slot, opened.start, earliest=line.slots.opens[opened.slot])
+    edges[ends, 1] = nodes.add(_RUN_END, closed.slot, closed.end, latest=line.slots.closes[closed.slot])
+    step_times = pieces.start[steps]
+    edges[steps, 0] = edges[steps - 1, 1] = nodes.add(_STEP, steps, step_times) if own_steps else nodes.at(step_times)
+
+    tie_break = random.random(len(nodes.times))
+    if reverse:
+        tie_break -= [reverse.get(node, len(reverse) * tie_break[k]) for k, node in enumerate(nodes.identity.tolist())]
+    own = np.column_stack([starts | (~pieces.first & own_steps), ends])
+    sequence = nodes.sequence(tie_break, edges[own], line.slot_station[pieces.slot][np.nonzero(own)[0]])
+    position = np.argsort(sequence)
+    times = np.minimum(np.maximum.accumulate(nodes.times[sequence]), end)
+    edges, last_node = position[edges], len(times) - 1
+    run = np.cumsum(pieces.first) - 1
+    edges = np.clip(edges, edges[pieces.first, :1][run], edges[pieces.last, 1:][run])
+
+    node_of = np.where(np.column_stack([draws.start, draws.end]) >= end, last_node, 0)
+    node_of[chosen] = edges
+    held = lulls_in_use(motion, after=line.horizon if open_ended else end)
+    checks = (
+        *_run_checks(motion, node_of[draws.first, 0], node_of[draws.last, 1]),
+        *_lull_checks(motion, lulls, position[lull_start], position[lull_end]),
+        *_lull_checks(motion, held, *[np.full(len(held.start), last_node)] * 2),
+    )
+    first_step = np.searchsorted(line.changes, start, side="right") - 1
+    injection = line.rates[first_step + np.searchsorted(np.sort(position[changes]), np.arange(last_node), side="right")]
+    least_flows = np.tile(line.segments.mixing_rate, (last_node, 1))
+    for first, last, opens, closes in zip(lulls.first, lulls.last, position[lull_start], position[lull_end], strict=True):
+        least_flows[opens:closes, first : last + 1] = line.segments.min_rate[first : last + 1]
+    return Order(
+        motion=motion,
+        times=times,
+        earliest=np.minimum(nodes.earliest[sequence], times),
+        latest=np.maximum(nodes.latest[sequence], times),
+        injection=injection,
+        least_flows=least_flows * (injection > 0)[:, None],
+        pieces=pieces,
+        piece_start=edges[:, 0],
+        piece_end=edges[:, 1],
+        checks=Checks(*(np.concatenate(column) for column in zip(*checks, strict=True))),
+        ranks=dict(zip(nodes.identity.tolist(), position.tolist(), strict=True)),
+    )
+
+
+def _run_checks(motion: Motion, starts: Ints, ends: Ints) -> tuple[Checks, Checks]:
+    """A run starts after its batch's head has passed, and ends before the next head arrives."""
+    slot = motion.draws.slot[motion.draws.first]
+    station, batch, ones = motion.line.slot_station[slot], motion.line.slot_batch[slot], np.ones(len(slot))
+    head, tail = motion.run_slack
+    return Checks(starts, station, batch, ones, head), Checks(ends, station, batch + 1, -ones, tail)
+
+
+def _lull_checks(motion: Motion, lulls: Lulls, starts: Ints, ends: Ints) -> tuple[Checks, Checks]:
+    """A lull starts after one interface has left, and ends before the next enters."""
+    line, ones, entrance = motion.line, np.ones(len(starts)), lulls.first - 1
+    left = motion.past(lulls.last, lulls.behind, lulls.start) - CLEARANCE_M3
+    left[line.distance[lulls.last, lulls.behind] <= PASSED_M3] = np.inf
+    away = -motion.past(entrance, lulls.coming, lulls.end) - CLEARANCE_M3 * (lulls.first > 0)
+    away[lulls.coming == len(line.heads) - 1] = np.inf
+    return Checks(starts, lulls.last, lulls.behind, ones, left), Checks(ends, entrance, lulls.coming, -ones, away)

@@ -1,0 +1,77 @@
+"""A scout: an ant that finds the colony somewhere to start. Runs in a worker."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from offtake.solver.arrays import Span
+from offtake.solver.draws import NOTHING, Draws
+from offtake.solver.levelling import levelled
+from offtake.solver.motion import Motion
+from offtake.solver.sketch import sketch
+from offtake.solver.slices import around
+from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
+from offtake.solver.tune import T
+
+_MEND_NODES = 50
+
+
+@dataclass(frozen=True)
+class Scout:
+    orders: Orders
+    seed: tuple[int, ...]
+    kept: Draws = NOTHING
+    """Runs from an earlier schedule to start from."""
+    as_it_is: bool = False
+    """Whether to start from exactly those, where otherwise a sketch keeps the ones that still meet their batches."""
+    wander: bool = False
+    """Whether the sketch puts short runs at random, not in the middle of their batches."""
+    passes: int = 0
+    """Of load levelling."""
+    softness: float = 1.0
+
+    def __call__(self) -> Trip:
+        walk = Walk(self.orders, self.kept, self.seed)
+        if not self.as_it_is:
+            walk.motion = Motion(walk.line, self._sketch(walk.random))
+        if len(walk.times) <= SMALL_NODES:
+            walk.descend(lambda _: (0.0, walk.line.horizon), 30)
+        mend(walk)
+        return walk.trip()
+
+    def _sketch(self, random: np.random.Generator) -> Draws:
+        line = self.orders.line
+        draws = sketch(line, self.kept, random.random(len(line.demands.wanted)) if self.wander else None)
+        give_up = (time.monotonic() + self.orders.deadline) / 2
+        passes = self.passes if self.orders.tactics.levelling and len(line.slots.demand) else 0
+        for _, draws in zip(range(passes), levelled(line, draws, self.softness), strict=False):  # noqa: B007, B020
+            if time.monotonic() > give_up:
+                break
+        return draws
+
+
+def mend(walk: Walk) -> None:
+    """Go through the breaches from the earliest, each in a small slice, and in larger ones if any are left."""
+    for nodes in (_MEND_NODES, 2 * _MEND_NODES):
+        passed = -1.0
+        while not walk.motion.valid and not walk.done:
+            times = walk.motion.breach_times()
+            if not len(times := times[times > passed]):
+                break
+            passed = _mend_at(walk, float(times[0]), nodes)
+
+
+def _mend_at(walk: Walk, at: float, nodes: int) -> float:
+    """Work on the breaches just after a time, and say up to when."""
+    until = max(around(walk.times, at, nodes // 2, before=0)[1], at)
+
+    def span_for(_: int) -> Span:
+        return around(walk.times, at, nodes, walk.random.uniform(0.1, 0.4))
+
+    def mended() -> bool:
+        times = walk.motion.breach_times()
+        return not np.any((times >= at - 1e-6) & (times <= until))
+
+    walk.descend(span_for, 4, enough=mended)
+    return until

@@ -1,0 +1,146 @@
+"""Between the contract's documents and the solver's arrays."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from offtake.model.base import hours_between
+from offtake.model.demand import Demand, DemandKey
+from offtake.model.plan import fitted_fill
+from offtake.model.problem import Situation
+from offtake.model.schedule import Setpoint
+from offtake.solver.arrays import Floats, Span
+from offtake.solver.draws import INSTANT_H, Draws
+from offtake.solver.line import PASSED_M3, Demands, Line, Segments, Slots, Stations
+
+_TRICKLE_M3H = 0.01
+"""The least rate of a station that has no minimum: at 0 its run would count as broken."""
+
+NamedPiece = tuple[DemandKey, float, float, float]
+"""A demand, a start, an end and a rate."""
+
+
+
+class Translation:
+    """One situation's `Line`, and the names behind its indices."""
+
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self.pipeline = situation.problem.pipeline
+        self.plan = situation.problem.injection_plan
+        self.products = self.plan.products
+        self.batches = list(self.products)
+        self._batch = {batch: index for index, batch in enumerate(self.batches)}
+        self._station = {station.id: index for index, station in enumerate(self.pipeline.stations)}
+        self.demands = sorted(
+            situation.problem.planned_demands, key=lambda d: (self._station[d.station], self._batch[d.batch])
+        )
+        self.index: dict[DemandKey, int] = {demand.key: index for index, demand in enumerate(self.demands)}
+        self.line = self._line()
+
+    def hours(self, instant: datetime) -> float:
+        return hours_between(self.plan.start, instant)
+
+    def setpoints(self, draws: Draws) -> tuple[Setpoint, ...]:
+        points = []
+        for slot, start_h, end_h, rate in draws.pieces():
+            demand = self.demands[self.line.slots.demand[slot]]
+            start, end = self.plan.instant(start_h), self.plan.instant(end_h)
+            points.append(
+                Setpoint(
+                    station=demand.station,
+                    batch=demand.batch,
+                    product=self.products[demand.batch],
+                    start=start,
+                    end=end,
+                    rate_m3h=round(rate, 6),
+                    volume_m3=round(rate * hours_between(start, end), 3),
+                )
+            )
+        return tuple(points)
+
+    def draws(self, pieces: Iterable[NamedPiece]) -> Draws:
+        """The parts of `pieces` that fit a slot, at rates that the station allows."""
+        line, kept = self.line, []
+        for key, start, end, rate in pieces:
+            if (demand := self.index.get(key)) is None:
+                continue
+            station = line.demands.station[demand]
+            rate = min(max(rate, line.stations.min_rate[station]), line.stations.max_rate[station])
+            for slot in range(*np.searchsorted(line.slots.demand, [demand, demand + 1])):
+                kept.append((slot, max(start, line.slots.opens[slot]), min(end, line.slots.closes[slot]), rate))
+        return Draws.of([piece for piece in kept if piece[2] - piece[1] > INSTANT_H]).untangled(line)
+
+    def _line(self) -> Line:
+        pipeline = self.pipeline
+        injections = self.plan.injections()
+        steps = [now for k, now in enumerate(injections) if not k or now.rate_m3h != injections[k - 1].rate_m3h]
+        changes = np.array([*(step.start_h for step in steps), injections[-1].end_h])
+        stops = [(changes[k], changes[k + 1]) for k, step in enumerate(steps) if not step.rate_m3h]
+        places = np.append(np.cumsum([segment.capacity_m3 for segment in pipeline.segments]), 0.0)
+        heads = self._heads()
+        families = [pipeline.families[product] for product in self.products.values()]
+        low, high = np.array([station.rate_range for station in pipeline.stations[:-1]]).reshape(-1, 2).T
+        demands = self._demands(places, heads)
+        passable = places[demands.station] - heads[demands.batch + 1] > pipeline.interface_margin_m3 + PASSED_M3
+        drawable = passable & (demands.room > PASSED_M3) & (high[demands.station] > 0)
+        slots = [
+            (index, *span)
+            for index in np.flatnonzero(drawable)
+            for span in self._spans(self.demands[index], changes[-1], stops)
+        ]
+        slot_demand, opens, closes = np.array(slots).reshape(-1, 3).T
+        return Line(
+            places=places,
+            heads=heads,
+            mixing=np.array([j for j in range(1, len(families)) if families[j] != families[j - 1]], dtype=np.int64),
+            whole_line_rule=pipeline.interface_rule == "line",
+            margin=pipeline.interface_margin_m3,
+            changes=changes,
+            rates=np.array([step.rate_m3h for step in steps], dtype=float),
+            stations=Stations(np.maximum(low, np.minimum(high, _TRICKLE_M3H)), high.copy()),
+            segments=Segments(
+                min_rate=np.array([segment.min_rate_m3h for segment in pipeline.segments]),
+                mixing_rate=np.array([segment.mixing_rate_m3h for segment in pipeline.segments]),
+                max_rate=np.array([segment.max_rate_m3h for segment in pipeline.segments]),
+            ),
+            demands=demands,
+            slots=Slots(slot_demand.astype(np.int64), opens.copy(), closes.copy()),
+        )
+
+    def _heads(self) -> Floats:
+        volumes = np.zeros(len(self.batches))
+        for batch in (*fitted_fill(self.pipeline, self.plan.line_fill), *self.plan.batches):
+            volumes[self._batch[batch.batch]] += batch.volume_m3
+        return self.pipeline.capacity_m3 - np.concatenate([[0.0], np.cumsum(volumes)])
+
+    def _demands(self, places: Floats, heads: Floats) -> Demands:
+        demands = self.demands
+        station = np.array([self._station[demand.station] for demand in demands], dtype=np.int64)
+        batch = np.array([self._batch[demand.batch] for demand in demands], dtype=np.int64)
+        delivered = np.array([self.situation.delivered.get(demand.key, 0.0) for demand in demands])
+        caps = np.array([np.inf if demand.max_volume_m3 is None else demand.max_volume_m3 for demand in demands])
+        due = np.array([self.situation.margin_due.get(demand.station, 0.0) for demand in demands])
+        beyond = heads[batch] - places[station]
+        margin_behind_passed_head = np.where(due > 0, beyond + due, -np.inf)
+        return Demands(
+            station=station,
+            batch=batch,
+            wanted=np.array([demand.volume_m3 for demand in demands]) - delivered,
+            room=np.maximum(caps - delivered, 0),
+            weight=np.array([demand.weight for demand in demands], dtype=float),
+            head_margin=np.where(beyond < -PASSED_M3, self.pipeline.interface_margin_m3, margin_behind_passed_head),
+        )
+
+    def _spans(self, demand: Demand, horizon: float, stops: Sequence[Span]) -> list[Span]:
+        opens = max(self.hours(demand.not_before), 0.0) if demand.not_before else 0.0
+        closes = min(self.hours(demand.not_after), horizon) if demand.not_after else horizon
+        station = self.pipeline.stations[self._station[demand.station]]
+        outages = [(self.hours(outage.start), self.hours(outage.end)) for outage in station.outages]
+        spans = []
+        for start, end in sorted([*stops, *outages, (closes, closes)]):
+            if min(start, closes) - opens > INSTANT_H:
+                spans.append((opens, min(start, closes)))
+            opens = max(opens, end)
+        return spans

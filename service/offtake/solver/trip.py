@@ -1,0 +1,92 @@
+"""What every ant takes with it and brings back, and the descent through tied nodes that they all make."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from offtake.solver.arrays import Floats, Span
+from offtake.solver.draws import Draws
+from offtake.solver.line import Line
+from offtake.solver.motion import Motion
+from offtake.solver.moves import Placement, with_seeds
+from offtake.solver.order import order_of
+from offtake.solver.slices import node_times
+from offtake.solver.tactics import Tactics
+from offtake.solver.tune import T
+from offtake.solver.volume_lp import VolumeProgram
+
+GAIN = 1e-3
+"""The least fall in the score that counts as one."""
+
+SMALL_NODES = 140
+"""An order of up to this many nodes is not worth slicing."""
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What all the ants of one search are told."""
+
+    line: Line
+    target: float
+    """A score that is good enough to stop at."""
+    deadline: float
+    tactics: Tactics
+
+
+@dataclass(frozen=True)
+class Trip:
+    draws: Draws
+    score: float
+    lps: int
+    choices: tuple[tuple[int, Placement], ...] = ()
+    """The demands whose runs were re-placed, and how."""
+
+
+class Walk:
+    """One ant's position, and the LPs that it has solved."""
+
+    def __init__(self, orders: Orders, draws: Draws, seed: tuple[int, ...]) -> None:
+        self.orders = orders
+        self.line = orders.line
+        self.random = np.random.default_rng(seed)
+        self.motion = Motion(orders.line, draws)
+        self.lps = 0
+
+    @property
+    def times(self) -> Floats:
+        return node_times(self.line, self.motion.draws)
+
+    @property
+    def done(self) -> bool:
+        return self.motion.score <= self.orders.target or time.monotonic() >= self.orders.deadline
+
+    def descend(
+        self, span_for: Callable[[int], Span], tries: int, *, to_beat: float = np.inf, seeds_from: int = 0,
+        enough: Callable[[], bool] = bool,
+    ) -> None:
+        """Solve the LPs of up to `tries` orders, each in the span given for that try.
+
+        Tied nodes can change places without losing the solution, so each order is at least as good as the last.
+        The descent ends when its gains are small beside what it lacks of `to_beat`.
+        """
+        tactics, ranks, misses = self.orders.tactics, None, 0
+        for attempt in range(tries if tactics.tie_descent else 1):
+            if self.done or misses == T.patience or enough():
+                return
+            span = span_for(attempt) if tactics.slices and len(self.times) > SMALL_NODES else (0.0, self.line.horizon)
+            seeded = with_seeds(self.motion, span, self.random) if attempt >= seeds_from else self.motion
+            afresh = misses > 1 or self.random.random() < T.shuffle
+            order = order_of(seeded, span, self.random, reverse=None if afresh else ranks)
+            draws, ranks = VolumeProgram(order).solve(self.orders.deadline - time.monotonic()), order.ranks
+            self.lps += 1
+            after = self.motion if draws is None else Motion(self.line, draws)
+            gain = self.motion.score - after.score
+            if gain < -1: T.bad.append((order,after))
+            misses = 0 if gain > GAIN + T.hope * max(after.score - to_beat, 0) else misses + 1
+            if gain > 0:
+                self.motion = after
+
+    def trip(self, choices: tuple[tuple[int, Placement], ...] = ()) -> Trip:
+        return Trip(self.motion.draws.joined(), self.motion.score, self.lps, choices)
