@@ -9,7 +9,7 @@ from rich.text import Text
 
 from offtake.cli.console import say, terminal
 from offtake.model.schedule import Schedule, Setpoint
-from offtake.report.wording import amount, counted, moment, printable
+from offtake.report.wording import amount, counted, localised, moment, printable
 from offtake.tracking.verdict import Verdict
 
 _STATUS_STYLES = {"optimal": "bold green", "feasible": "bold", "blocked": "bold red"}
@@ -48,9 +48,9 @@ def print_revision(schedule: Schedule, zone: tzinfo = UTC) -> None:
         changed = ", ".join(schedule.changed_stations) or "no station"
         say(f"  caused by {', '.join(schedule.caused_by)}; new orders for {changed}")
     for conflict in schedule.conflicts:
-        say(f"  conflict: {conflict.message}", "red")
+        say(f"  conflict: {localised(conflict.message, zone)}", "red")
     for warning in schedule.warnings:
-        say(f"  warning: {warning}", "yellow")
+        say(f"  warning: {localised(warning, zone)}", "yellow")
     if schedule.pending_demands:
         pending = ", ".join(f"batch {demand.batch} at {demand.station}" for demand in schedule.pending_demands)
         say(f"  pending until their batch is planned: {pending}")
@@ -69,7 +69,7 @@ def print_setpoints(setpoints: Sequence[Setpoint], zone: tzinfo = UTC) -> None:
     print_table(f"Setpoints ({zone})", columns, rows, right=(5, 6))
 
 
-def print_deliveries(schedule: Schedule) -> None:
+def print_deliveries(schedule: Schedule, zone: tzinfo = UTC) -> None:
     volumes = ["demanded_m3", "delivered_m3", "planned_m3", "deviation_m3"]
     if not any(delivery.delivered_m3 for delivery in schedule.deliveries):
         volumes.remove("delivered_m3")
@@ -83,13 +83,13 @@ def print_deliveries(schedule: Schedule) -> None:
         say("")
         say("Why demands are missed", "bold")
         for delivery in missed:
-            say(f"{delivery.station}, batch {delivery.batch}: {delivery.reason}")
+            say(f"{delivery.station}, batch {delivery.batch}: {localised(delivery.reason or '', zone)}")
 
 
 def print_schedule(schedule: Schedule, zone: tzinfo = UTC) -> None:
     """The whole schedule. The verdict comes last, where a long table leaves it on the screen."""
     print_setpoints(schedule.setpoints, zone)
-    print_deliveries(schedule)
+    print_deliveries(schedule, zone)
     say("")
     print_revision(schedule, zone)
 

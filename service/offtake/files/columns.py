@@ -34,6 +34,7 @@ _FIELDS = {
     "product": "product",
 }
 _FOR_PEOPLE = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_OTHER_UNIT = re.compile(r"\b(k?bbls?|barrels|litres|liters|gallons|tonnes|tons)\b", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?) ?[(\[] ?(?:in )?([^()\[\]]*?) ?[)\]]", re.IGNORECASE)
 _SUFFIXED = re.compile(r"((?:max\w*?[ _.-]*)?volume)(?:[ _,/-]+(?:in )?(.+)|(m3|bbl))", re.IGNORECASE)
 
@@ -53,6 +54,7 @@ class Header:
     """By the field of a demand that each holds."""
     titled: frozenset[int]
     """The places of all columns with a title, read or not."""
+    width: int
 
 
 def tidy(text: str) -> str:
@@ -65,7 +67,8 @@ def named_fields(row: Sequence[object]) -> set[str]:
     return {_FIELDS.get(_split(cell)[0], "") for cell in row if isinstance(cell, str)} & set(REQUIRED)
 
 
-def parse_header(row: Sequence[object]) -> Header:
+def parse_header(row: Sequence[object], above: Sequence[Sequence[object]]) -> Header:
+    """`above` holds the rows before the header, such as a title."""
     columns: dict[str, Column] = {}
     titles = {index: tidy(str(cell)) for index, cell in enumerate(row) if cell is not None and tidy(str(cell))}
     for index, title in titles.items():
@@ -83,7 +86,10 @@ def parse_header(row: Sequence[object]) -> Header:
     volume, cap = columns["volume_m3"], columns.get("max_volume_m3")
     if cap and any(not _split(a.title)[1] and b.unit_m3 != 1 for a, b in ((volume, cap), (cap, volume))):
         raise InputError(f"of {quote(volume.title)} and {quote(cap.title)} only one has a unit; give both theirs")
-    return Header(columns, frozenset(titles))
+    heading = " ".join(cell for cells in above for cell in cells if isinstance(cell, str))
+    if not _split(volume.title)[1] and (unit := _OTHER_UNIT.search(heading)):
+        raise InputError(f"{quote(volume.title)} has no unit, but {quote(unit[0])} stands above; put it in the title")
+    return Header(columns, frozenset(titles), len(row))
 
 
 def _split(title: str) -> tuple[str, str]:

@@ -68,7 +68,7 @@ def _from_grids(grids: Iterable[Grid], problem: Problem | None, options: SheetOp
     if grid.fault:
         raise InputError(where + grid.fault)
     with blaming(f"{where}row {header_row}"):
-        header = parse_header(grid.rows[header_row - 1])
+        header = parse_header(grid.rows[header_row - 1], above=grid.rows[: header_row - 1])
     rows = {
         number: row
         for number, row in enumerate(grid.rows[header_row:], header_row + 1)
@@ -84,6 +84,7 @@ def _from_grids(grids: Iterable[Grid], problem: Problem | None, options: SheetOp
     for number, row in rows.items():
         try:
             with blaming(f"{where}row {number}"):
+                _check_shape(row, header, grid.delimiter)
                 demand = _demand(row, header, mark, problem)
                 earlier, _ = demands.setdefault(demand.key, (number, demand))
                 if earlier != number:
@@ -145,23 +146,34 @@ def _decimal_mark(grid: Grid, header: Header, rows: Iterable[list[object]]) -> D
     return DecimalMark.POINT if not shown and grid.delimiter == "," else None
 
 
-def _demand(row: list[object], header: Header, mark: DecimalMark | None, problem: Problem | None) -> Demand:
+def _check_shape(row: list[object], header: Header, delimiter: str | None) -> None:
+    """Refuse a row whose cells may have slipped, as when 1,867 is typed between commas without quotation marks."""
     for index, cell in enumerate(row):
         if index not in header.titled and not _is_blank(cell):
             raise InputError(
                 f"{quote(cell)} is in column {index + 1}, which has no title; "
                 "give it one, or put quotation marks around a number that holds the delimiter"
             )
+    if delimiter == "," and len(row) > header.width:
+        for field in filter(header.columns.__contains__, _NUMBERS):
+            index = header.columns[field].index
+            if re.fullmatch(r"\d+,\d[\d.]*", joined := ",".join(str(cell).strip() for cell in row[index : index + 2])):
+                raise InputError(
+                    f"has more cells than the header; if {joined} is one number, put it in quotation marks"
+                )
+
+
+def _demand(row: list[object], header: Header, mark: DecimalMark | None, problem: Problem | None) -> Demand:
     products = problem.injection_plan.products if problem else {}
     known = {
         "station": [station.id for station in problem.pipeline.stations] if problem else [],
         "batch": list(products),
-        "product": list(products.values()),
+        "product": list(dict.fromkeys(products.values())),
     }
     fields: dict[str, object] = {}
     for field, column in header.columns.items():
         with blaming(column.title):
-            value = _value(_cell(row, column), field, column, mark, set(known.get(field, ())))
+            value = _value(_cell(row, column), field, column, mark, known.get(field, []))
         if value is not None:
             fields[field] = value
     product = fields.pop("product", None)
@@ -176,7 +188,7 @@ def _demand(row: list[object], header: Header, mark: DecimalMark | None, problem
     return demand
 
 
-def _value(cell: object, field: str, column: Column, mark: DecimalMark | None, known: set[str]) -> object:
+def _value(cell: object, field: str, column: Column, mark: DecimalMark | None, known: list[str]) -> object:
     if isinstance(cell, MergedFromAbove):
         if field in VOLUMES and cell.value is not None:
             raise InputError("is merged with the row above, so it could be each row's volume or their total")
@@ -189,4 +201,4 @@ def _value(cell: object, field: str, column: Column, mark: DecimalMark | None, k
         return None
     if field in _NUMBERS:
         return cells.as_number(cell, mark) * column.unit_m3
-    return cells.as_instant(cell, column.zone) if field in TIMES else cells.as_name(cell, sorted(known))
+    return cells.as_instant(cell, column.zone) if field in TIMES else cells.as_name(cell, known)

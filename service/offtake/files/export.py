@@ -86,7 +86,7 @@ def _looks_like_formula(text: str) -> bool:
 def _csv_cell(value: object, zone: tzinfo) -> object:
     if isinstance(value, datetime):
         local = value.astimezone(zone)
-        return local.isoformat(timespec="milliseconds") if local.utcoffset() else stamp(value)
+        return local.isoformat(timespec="microseconds") if local.utcoffset() else stamp(value)
     if isinstance(value, str):
         return "'" * _looks_like_formula(value) + printable(value)
     return value

@@ -42,12 +42,17 @@ def read_document(source: str | Path) -> object:
 
 def read_problem(source: str | Path, demands: str | Path | None = None, options: SheetOptions | None = None) -> Problem:
     """A JSON or YAML problem. With `demands`, that spreadsheet's rows take the place of the problem's own."""
-    if locate(source).suffix.lower() in (".jsonl", ".ndjson"):
-        raise InputError(f"{source}: holds events, not a problem; `offtake replay` plays them")
-    document = read_document(source)
-    with blaming(source):
-        problem = Problem.parse(document)
+    try:
+        document = read_document(source)
+        with blaming(source):
+            problem = Problem.parse(document)
+    except InputError:
+        if locate(source).is_file() and _has_an_event(source):
+            raise InputError(f"{source}: holds events, not a problem; `offtake replay` plays them") from None
+        raise
     if demands is None:
+        if given := [name for name, value in vars(options or SheetOptions()).items() if value]:
+            raise InputError(f"--{given[0]} goes with --demands")
         return problem
     return problem.model_copy(update={"demands": read_demands(demands, problem, options)})
 
@@ -70,7 +75,7 @@ def holds_events(source: str | Path) -> bool:
     try:
         document = read_document(source)
     except InputError:
-        return any(line.event for line in read_events(source))
+        return _has_an_event(source)
     return isinstance(document, list) or (isinstance(document, dict) and "event_id" in document)
 
 
@@ -86,6 +91,13 @@ def read_events(source: str | Path) -> list[EventLine]:
         if not entries:
             raise InputError("holds no events")
     return [_event_line(number, entry) for number, entry in entries]
+
+
+def _has_an_event(source: str | Path) -> bool:
+    try:
+        return any(line.event for line in read_events(source))
+    except InputError:
+        return False
 
 
 def _whole_document(data: bytes) -> list[tuple[int, bytes]]:
@@ -104,4 +116,4 @@ def _event_line(number: int, data: bytes) -> EventLine:
     try:
         return EventLine(number, data, event=parse_event(decode_json(data)))
     except InputError as error:
-        return EventLine(number, data, refusal=str(error))
+        return EventLine(number, data, refusal=str(error) if b"\n" in data else str(error).removeprefix("line 1, "))

@@ -50,7 +50,8 @@ class TimeAxis:
         """The ticks, with the time on each and the date on each day's first. They take 40 units of height."""
         away, day = -1 if above else 1, None
         canvas.line([(self.left, y), (RIGHT, y)], stroke=MUTED)
-        canvas.label((self.left - 38, y + away * 15), str(self.zone), "end", self.left - 40, fill=MUTED, font_size=10)
+        zone = str(self.zone).rpartition("/")[2].replace("_", " ")
+        canvas.label((self.left - 38, y + away * 15), zone, "end", self.left - 40, fill=MUTED, font_size=10)
         for instant in self._ticks():
             x, local = self.at(instant), instant.astimezone(self.zone)
             canvas.line([(x, y), (x, y + away * 5)], stroke=MUTED)

@@ -3,8 +3,8 @@
 import base64
 import hashlib
 from collections import defaultdict
-from datetime import datetime, tzinfo
-from functools import cache
+from datetime import tzinfo
+from functools import cache, partial
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -17,7 +17,7 @@ from offtake.report.figures.flows import flow_chart
 from offtake.report.figures.line_fill import line_fill_chart
 from offtake.report.figures.transport import transport_diagram
 from offtake.report.subject import Subject
-from offtake.report.wording import amount, counted, moment, printable
+from offtake.report.wording import amount, counted, localised, moment, printable
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -53,10 +53,8 @@ def _environment() -> Environment:
 
 
 def render(template: str, zone: tzinfo, **context: object) -> str:
-    def when(instant: datetime) -> str:
-        return moment(instant, zone)
-
-    return _environment().get_template(template).render(zone=str(zone), when=when, **context)
+    in_zone = {"zone": str(zone), "when": partial(moment, zone=zone), "told": partial(localised, zone=zone)}
+    return _environment().get_template(template).render(**in_zone, **context)
 
 
 def revision_context(subject: Subject) -> dict[str, object]:

@@ -13,7 +13,7 @@ from offtake.model.schedule import Schedule
 from offtake.planning.setpoints import clipped
 from offtake.report.axes import TimeAxis, left_margin
 from offtake.report.svg import ALARM, MUTED, Canvas
-from offtake.report.wording import amount, moment
+from offtake.report.wording import amount, localised, moment
 from offtake.tracking.simulate import Trace, simulate
 
 _SHOWN_PAST_A_BLOCK = 0.15
@@ -67,7 +67,8 @@ class Subject:
         axis = self.time_axis
         if self.blocked:
             left, right = axis.x(self.trace.end_h), axis.x(axis.span_h)
-            tip = [f"Blocked from {self.when(self.trace.end)}", *(each.message for each in self.schedule.conflicts)]
+            tip = [f"Blocked from {self.when(self.trace.end)}"]
+            tip += [localised(conflict.message, self.zone) for conflict in self.schedule.conflicts]
             canvas.box((left, top), (right, bottom), tip, fill="#fbeceb")
             canvas.line([(left, top), (left, bottom)], tip, stroke=ALARM, stroke_width=2)
             canvas.label(((left + right) / 2, top + 16), "Blocked", "middle", fill=ALARM, font_weight=700)

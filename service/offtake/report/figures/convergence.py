@@ -1,5 +1,6 @@
 """The search's way: the best deviation so far against time, above the proven bound."""
 
+from offtake.model.schedule import Improvement
 from offtake.report.axes import RIGHT, Legend, round_ticks
 from offtake.report.subject import Subject
 from offtake.report.svg import GRID, INK, MUTED, Canvas, Point
@@ -12,12 +13,15 @@ _BOUND: dict[str, float | str] = {"stroke": INK, "stroke_width": 1.4, "stroke_da
 
 def convergence_chart(subject: Subject) -> str:
     canvas, left = Canvas("convergence", "The search's convergence"), subject.time_axis.left
-    schedule, improvements = subject.schedule, subject.schedule.solve.convergence
+    schedule, solve = subject.schedule, subject.schedule.solve
+    improvements = solve.convergence or (
+        Improvement(seconds=solve.seconds, lps=solve.lps, weighted_deviation=schedule.weighted_deviation),
+    )
     legend = Legend(canvas, left, 4)
     legend.stroke("weighted deviation of the best schedule so far", **_BEST)
     legend.stroke("proven lower bound", **_BOUND)
 
-    took = max([schedule.solve.seconds, 0.001, *(point.seconds for point in improvements)])
+    took = max([solve.seconds, 0.001, *(point.seconds for point in improvements)])
     times = round_ticks(took, 8)
     deviations = round_ticks(max([schedule.lower_bound, 1, *(point.weighted_deviation for point in improvements)]), 4)
 

@@ -1,10 +1,12 @@
 """Demanded against delivered: a bar for each demand, by station and batch."""
 
+from datetime import tzinfo
+
 from offtake.model.schedule import Delivery
 from offtake.report.axes import RIGHT, Legend
 from offtake.report.subject import Subject
 from offtake.report.svg import ALARM, GRID, INK, MUTED, Canvas, Point, text_width
-from offtake.report.wording import amount
+from offtake.report.wording import amount, localised
 
 _TOP = 64
 _DELIVERED = "#1b3a57"
@@ -39,7 +41,7 @@ def delivery_chart(subject: Subject) -> str:
         canvas.label((left - 10, y + 10), station, "end", left - 14, font_weight=600)
     for delivery in deliveries:
         corner = left + batches[delivery.batch] * width, _TOP + stations[delivery.station] * height + 3
-        _bar(canvas, delivery, corner, width - min(22, width * 0.42), roomy)
+        _bar(canvas, delivery, subject.zone, corner, width - min(22, width * 0.42), roomy)
     return canvas.markup(_TOP + len(stations) * height + 8)
 
 
@@ -50,7 +52,7 @@ def _ordered(order: list[str], used: list[str]) -> dict[str, int]:
     return {name: place for place, name in enumerate(names)}
 
 
-def _bar(canvas: Canvas, delivery: Delivery, corner: Point, width: float, roomy: bool) -> None:
+def _bar(canvas: Canvas, delivery: Delivery, zone: tzinfo, corner: Point, width: float, roomy: bool) -> None:
     (x, top), bottom = corner, corner[1] + 14
     total = delivery.delivered_m3 + delivery.planned_m3
     scale = width / (max(total, delivery.demanded_m3) or 1)
@@ -69,6 +71,6 @@ def _bar(canvas: Canvas, delivery: Delivery, corner: Point, width: float, roomy:
         f"Demanded {amount(delivery.demanded_m3, 3)} m³",
         f"Delivered {amount(delivery.delivered_m3, 3)} m³, planned {amount(delivery.planned_m3, 3)} m³",
         f"Deviation {amount(delivery.deviation_m3, 3)} m³",
-        *filter(None, [delivery.reason]),
+        *([localised(delivery.reason, zone)] if delivery.reason else []),
     ]
     canvas.box(corner, (x + width * 1.1, bottom), tip, fill_opacity=0)

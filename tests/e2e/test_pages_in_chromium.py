@@ -1,0 +1,165 @@
+"""The report and the live pages in a real browser."""
+
+import asyncio
+import itertools
+import shutil
+import threading
+from contextlib import contextmanager
+from xml.etree.ElementTree import parse
+
+import pytest
+from aiohttp import web
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from offtake.report.page import report_page
+from offtake.runtime.pages import add_pages
+from tests.support.events import opening
+from tests.support.reports import AWKWARD, Shelf, awkward_problem, demo_day, states_after, subject
+from tests.support.waiting import PATIENCE_S
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+LABELS = """svg => [...svg.querySelectorAll("text")].map(text => {
+    const box = text.getBoundingClientRect(), frame = svg.getBoundingClientRect(), slack = 0.2 * box.height;
+    return {text: text.textContent, size: box.height, left: box.left - frame.left, right: box.right - frame.left,
+            top: box.top - frame.top + slack, bottom: box.bottom - frame.top - slack};
+})"""
+
+expect.set_options(timeout=1000 * PATIENCE_S)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    assert path, "these tests need chromium on PATH"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that fails its test if a script fails, or a dialog opens."""
+    faults = []
+    with browser.new_context(viewport={"width": 1320, "height": 900}) as context:
+        context.set_default_timeout(1000 * PATIENCE_S)
+        opened = context.new_page()
+        opened.on("pageerror", faults.append)
+        opened.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        yield opened
+        assert opened.evaluate("window.hacked") is None
+    assert not faults
+
+
+@pytest.fixture
+def report(page, tmp_path):
+    def show(name):
+        (path := tmp_path / "report.html").write_text(report_page(subject(name)), encoding="utf-8")
+        page.context.set_offline(True)
+        page.goto(path.as_uri())
+        return subject(name).schedule
+
+    return show
+
+
+@contextmanager
+def serving(shelf):
+    app, loop = web.Application(), asyncio.new_event_loop()
+    add_pages(app, shelf, "UTC")
+    runner = web.AppRunner(app, shutdown_timeout=0.1)
+    (thread := threading.Thread(target=loop.run_forever)).start()
+
+    def run(work):
+        asyncio.run_coroutine_threadsafe(work, loop).result()
+
+    try:
+        run(runner.setup())
+        run(web.TCPSite(runner, "127.0.0.1", 0).start())
+        yield f"http://127.0.0.1:{runner.addresses[0][1]}/"
+    finally:
+        run(runner.cleanup())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+
+
+def tip_at(page, figure, mark, words):
+    page.locator(f"#{figure} svg {mark}").filter(has_text=words).first.element_handle().hover()
+    return page.get_by_role("tooltip").inner_text()
+
+
+def test_the_report_is_whole_offline_and_hover_gives_exact_values(page, report):
+    fetched = []
+    page.on("request", lambda request: fetched.append(request.url))
+    schedule = report("paper-winter")
+    assert [url for url in fetched if not url.startswith("data:")] == [page.url]
+    expect(page.locator("figure svg:visible")).to_have_count(5)
+    expect(page.locator("#orders tbody tr:visible")).to_have_count(len(schedule.setpoints))
+    missed = next(delivery for delivery in schedule.deliveries if delivery.reason)
+    expect(page.get_by_role("cell", name=missed.reason).first).to_be_visible()
+
+    point = max(schedule.setpoints, key=lambda point: point.volume_m3)
+    assert f"{point.station} draws batch {point.batch}" in tip_at(page, "transport", "rect", f"{point.rate_m3h:.3f}")
+    assert "350.000 m³/h (limits 30 to 500)" in tip_at(page, "flows", "rect", "Origin to 1#OS")
+    assert "Demanded 676.000 m³" in tip_at(page, "deliveries", "rect", "1#OS, batch 2")
+    assert "4,896.500 m³" in tip_at(page, "line-fill", "rect", "Batch 2")
+    page.locator("#convergence circle").last.hover()
+    expect(page.get_by_role("tooltip")).to_contain_text("Weighted deviation")
+    page.mouse.move(1, 1)
+    expect(page.get_by_role("tooltip")).to_be_hidden()
+
+
+def test_names_show_as_typed_and_a_figure_saves_as_svg_and_png(page, report, tmp_path):
+    report("awkward")
+    shown = page.locator("main").inner_text()
+    assert all(name in shown for name in AWKWARD.values() if name.isprintable())
+    assert page.title().startswith(AWKWARD["zhang-2016"])
+    assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
+    assert AWKWARD["1#OS"] in tip_at(page, "deliveries", "rect", "alert(1)")
+    for kind in ("SVG", "PNG"):
+        with page.expect_download() as saved:
+            page.locator("#transport").get_by_role("button", name=f"Save {kind}").click()
+        saved.value.save_as(tmp_path / saved.value.suggested_filename)
+    assert "兰州分输站" in parse(tmp_path / "transport.svg").getroot().itertext()
+    with Image.open(tmp_path / "transport.png") as picture:
+        assert picture.width == 2400
+        assert len(picture.convert("RGB").getcolors(2**24)) > 100
+
+
+@pytest.mark.parametrize("name", ["trunk-exact", "awkward", "blocked"])
+def test_no_label_is_tiny_cut_off_or_on_another(page, report, name):
+    report(name)
+    for figure in page.locator("figure svg").all():
+        labels, frame = figure.evaluate(LABELS), figure.bounding_box()
+        for label in labels:
+            assert label["size"] >= 10
+            assert -1 <= label["left"] < label["right"] <= frame["width"] + 1, label
+            assert 0 <= label["top"] < label["bottom"] <= frame["height"], label
+        for one, other in itertools.combinations(labels, 2):
+            across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+            down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+            assert across <= 0 or down <= 0, (one, other)
+    stations = {station.id for station in subject(name).pipeline.stations if station.id.isalnum()}
+    assert stations <= set(page.locator("#transport svg text").all_text_contents())
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_live_page_follows_revisions_and_says_when_it_cannot(page):
+    shelf, (first, second, *_) = Shelf(), demo_day()
+    name = AWKWARD["zhang-2016"]
+    shelf.states = {"zhang-2016": first, name: states_after(opening(name, awkward_problem()))[0]}
+    with serving(shelf) as url:
+        page.goto(url)
+        page.get_by_role("link", name=name).click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+        page.get_by_role("link", name="All pipelines").click()
+        page.get_by_role("link", name="zhang-2016").click()
+        page.locator("#fill-table summary").click()
+
+        shelf.states["zhang-2016"] = second
+        expect(page.get_by_role("heading", level=1)).to_contain_text("revision 2")
+        expect(page.locator("#changes")).to_contain_text("zhang-2016-4")
+        expect(page.locator("#fill-table table")).to_be_visible()
+        assert "Batch 3, 0# diesel" in tip_at(page, "line-fill", "rect", "Batch 3")
+        expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#stale")).to_be_visible()

@@ -1,0 +1,144 @@
+"""The pages' routes, over states that the real planner made."""
+
+import html
+import re
+from datetime import UTC, timedelta
+from urllib.parse import urljoin
+
+import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestClient, TestServer
+from yarl import URL
+
+from offtake.model.errors import InputError
+from offtake.model.event import parse_event
+from offtake.model.schedule import Schedule
+from offtake.planning.events import apply
+from offtake.planning.replay import Revision, replay
+from offtake.planning.state import PipelineState
+from offtake.planning.view import view
+from offtake.report.live import changes, pipeline_page
+from offtake.runtime.pages import add_pages
+from tests.support.events import START, demand_change, opening
+from tests.support.greedy import greedy
+from tests.support.reports import Shelf, demo_day, states_after
+from tests.support.streams import wild_stream
+
+PAGE = "/pipelines/zhang-2016"
+
+
+@pytest.fixture
+def shelf():
+    return Shelf()
+
+
+@pytest.fixture
+def wall_time():
+    return [START]
+
+
+@pytest.fixture
+async def client(shelf, wall_time):
+    app = web.Application()
+    add_pages(app, shelf, "UTC", clock=lambda: wall_time[0])
+    async with TestClient(TestServer(app, host="127.0.0.1")) as running:
+        yield running
+
+
+async def text_of(client, path, status=200):
+    response = await client.get(URL(path, encoded=True))
+    assert response.status == status
+    return await response.text()
+
+
+def section(page, name):
+    return re.search(rf'<section id="{name}">.*?</section>', page, re.DOTALL)[0]
+
+
+def link(page, words):
+    return html.unescape(re.search(rf'<a href="([^"]*)">{words}', page)[1])
+
+
+@pytest.mark.parametrize("name", ["north/south", "..", "a%2Fb?c#d&e +", "{兰州}", "x/schedule.json", "java:script"])
+async def test_any_id_is_reached_by_its_links(client, shelf, name):
+    (state,) = states_after(opening(name))
+    shelf.states = {name: state}
+    path = urljoin("/", link(await text_of(client, "/"), ""))
+    page = await text_of(client, path)
+    assert f"<h1>{html.escape(name)} " in page
+    assert urljoin(path, link(page, "← All pipelines")) == "/"
+    body = await text_of(client, urljoin(path, link(page, "Schedule as JSON")))
+    assert Schedule.model_validate_json(body) == state.schedule
+
+
+async def test_a_revision_names_its_event_and_the_stations_it_changed(client, shelf):
+    for state in demo_day():
+        shelf.states = {"zhang-2016": state}
+        shown = section(await text_of(client, PAGE), "changes")
+        assert all(f"<td>{event_id}</td>" in shown for event_id in state.schedule.caused_by)
+        if state.revision > 1:
+            assert {change.station for change in changes(view(state))} == set(state.schedule.changed_stations)
+            assert ("No station's orders changed" in shown) == (not state.schedule.changed_stations)
+
+
+async def test_the_line_fill_follows_the_wall_clock(client, shelf, wall_time):
+    first = demo_day()[0]
+    shelf.states = {"zhang-2016": first.model_copy(update={"last": first.last.model_copy(update={"clock": None})})}
+    wall_time[0] = START - timedelta(hours=1)
+    assert "Batch 2, 92# gasoline: 1,393.600 m³" in section(await text_of(client, PAGE), "line-fill")
+
+    wall_time[0] = START + timedelta(hours=14)
+    injected = 265 * 13.27 + 455 * 0.73 - 3515.7  # less the rest of batch 2; no station has drawn any yet
+    assert f"Batch 3, 0# diesel: {injected:,.3f} m³" in section(await text_of(client, PAGE), "line-fill")
+
+    wall_time[0] = START + timedelta(days=9)
+    assert "This schedule ran out" in await text_of(client, PAGE)
+
+
+async def test_an_unchanged_page_is_not_sent_again_and_a_waiting_event_changes_it(client, shelf):
+    shelf.states = {"zhang-2016": (state := demo_day()[0])}
+    known = {"If-None-Match": (await client.get(PAGE)).headers["ETag"]}
+    assert (await client.get(PAGE, headers=known)).status == 304
+    shelf.states["zhang-2016"], _ = apply(state, parse_event(demand_change("zhang-2016", 1)))
+    assert "Waiting for a revision: 1 event" in await (await client.get(PAGE, headers=known)).text()
+
+
+async def test_pipelines_without_a_schedule_say_why(client, shelf):
+    waiting, _ = apply(PipelineState(pipeline_id="new"), parse_event(opening("new")[0]))
+    shelf.states = {"new": waiting, "broken": None}
+    listed = await text_of(client, "/")
+    assert "No revision yet" in listed
+    assert "stored state is damaged" in listed
+    assert "Planning cannot start: no injection plan" in await text_of(client, "/pipelines/new")
+    assert "no revision yet" in await text_of(client, "/pipelines/new/schedule.json", 404)
+    assert "damaged" in await text_of(client, "/pipelines/broken", 503)
+    assert "no pipeline 'other'" in await text_of(client, "/pipelines/other", 404)
+
+
+async def test_time_zones(client, shelf, monkeypatch):
+    shelf.states = {"zhang-2016": demo_day()[0]}
+    listed = await text_of(client, "/?timezone=+08:00")
+    assert "2026-07-01 08:00:00" in listed
+    assert "2026-07-01 08:00:00" in await text_of(client, "/" + link(listed, ""))
+    assert "unknown time zone" in await text_of(client, f"{PAGE}?timezone=Mars", 400)
+    monkeypatch.setenv("OFFTAKE_TIMEZONE", "Mars")
+    with pytest.raises(InputError, match="OFFTAKE_TIMEZONE: unknown time zone 'Mars'"):
+        add_pages(web.Application(), shelf)
+
+
+@pytest.mark.parametrize("path", ["/", PAGE, f"{PAGE}/schedule.json"])
+async def test_nothing_can_be_written(client, path):
+    assert [(await client.request(method, path)).status for method in ("POST", "PUT", "DELETE")] == [405] * 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_whatever_events_do_to_a_line_it_has_a_page(seed):
+    states = [step.state for step in replay(wild_stream(seed), greedy) if isinstance(step, Revision)]
+    for state in states:
+        on_the_wall_clock = state.model_copy(update={"last": state.last.model_copy(update={"clock": None})})
+        for days in (-400, 0.1, 400):
+            now = state.schedule.effective_from + timedelta(days)
+            page = pipeline_page(on_the_wall_clock, now, UTC, list_link="", json_link="")
+            assert f"revision {state.revision}<" in page
+            assert "Batch " in section(page, "line-fill")
+    assert states

@@ -1,0 +1,75 @@
+"""Schedules and states to show."""
+
+import json
+from datetime import UTC
+from functools import cache
+from pathlib import Path
+
+import offtake
+from offtake.files.examples import locate
+from offtake.model.event import parse_event
+from offtake.model.problem import Problem, Situation
+from offtake.planning.replay import Revision, replay
+from offtake.planning.state import PipelineState
+from offtake.report.subject import Subject
+from offtake.solver.request import Budget
+from offtake.solver.search import solve
+from tests.support.events import Json
+
+PROBLEMS = Path(__file__).parent.parent / "data" / "problems"
+
+AWKWARD = {
+    "zhang-2016": "</title><script>window.hacked=1</script>",
+    "1#OS": "<script>alert(1)</script>",
+    "2#OS": "兰州分输站",
+    "3#OS": '=HYPERLINK("x")&[bold]\'',
+    "4#OS": "\x1b[2J{{7*7}}",
+    "92# gasoline": "<img src=x onerror=window.hacked=1>",
+}
+"""What the winter example's names become in `awkward_problem`."""
+
+
+def awkward_problem() -> Json:
+    text = locate("paper-winter").read_text(encoding="utf-8")
+    for name, awkward in AWKWARD.items():
+        text = text.replace(json.dumps(name), json.dumps(awkward))
+    problem: Json = json.loads(text)
+    return problem
+
+
+def planned(document: Json, time_limit_s: float = 5) -> Subject:
+    problem = Problem.parse(document)
+    return Subject(Situation(problem), offtake.plan(problem, time_limit_s=time_limit_s, iterations=1), UTC)
+
+
+@cache
+def subject(name: str) -> Subject:
+    """A bundled example, a problem of the test data, or "awkward"."""
+    if name == "awkward":
+        return planned(awkward_problem())
+    path = locate(name) if name.startswith("paper") else PROBLEMS / f"{name}.json"
+    return planned(json.loads(path.read_bytes()))
+
+
+def states_after(events: list[Json]) -> list[PipelineState]:
+    outcomes = replay(map(parse_event, events), solve, budget=Budget(5, iterations=1))
+    return [outcome.state for outcome in outcomes if isinstance(outcome, Revision)]
+
+
+@cache
+def demo_day() -> list[PipelineState]:
+    """The state after each revision."""
+    return states_after([json.loads(line) for line in locate("refinery-changes").read_bytes().splitlines()])
+
+
+class Shelf:
+    """Stands where the service's store does."""
+
+    def __init__(self) -> None:
+        self.states: dict[str, PipelineState | None] = {}
+
+    def pipeline_ids(self) -> list[str]:
+        return sorted(self.states)
+
+    def state(self, pipeline_id: str) -> PipelineState | None:
+        return self.states.get(pipeline_id)
