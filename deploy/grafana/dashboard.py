@@ -1,0 +1,198 @@
+"""Builds dashboards/offtake.json with Grafana's foundation SDK: python deploy/grafana/dashboard.py."""
+
+from pathlib import Path
+from string import ascii_uppercase
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as styles
+from grafana_foundation_sdk.models import dashboard as model
+
+TARGET = Path(__file__).parent / "dashboards" / "offtake.json"
+
+_SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
+_CHOSEN = '{pipeline=~"$pipeline"}'
+_CUBIC_METRES = "suffix: m³"
+_WINDOW = "5m"  # revisions are rare, so a rate over a few scrapes would mostly be empty
+
+Query = tuple[str, str]
+"""A PromQL expression and its legend."""
+Panel = stat.Panel | timeseries.Panel
+
+
+def _latest(metric: str, by: str = "pipeline") -> str:
+    """A gauge, as one series whichever replica reports it."""
+    return f"max by ({by}) (offtake_{metric}{_CHOSEN})"
+
+
+def _count(metric: str, by: str, selector: str = _CHOSEN) -> str:
+    return f"sum by ({by}) (increase(offtake_{metric}_total{selector}[{_WINDOW}]))"
+
+
+def _percentiles(metric: str) -> list[Query]:
+    buckets = f"sum by (pipeline, le) (rate(offtake_{metric}_bucket{_CHOSEN}[{_WINDOW}]))"
+    return [(f"histogram_quantile({rank / 100}, {buckets})", f"{{{{pipeline}}}} p{rank}") for rank in (50, 95, 99)]
+
+
+def _filled(panel: Panel, title: str, meaning: str, unit: str, queries: list[Query]) -> None:
+    panel.title(title).description(meaning).unit(unit).datasource(_SOURCE)
+    for name, (expression, legend) in zip(ascii_uppercase, queries, strict=False):
+        target = prometheus.Dataquery().ref_id(name).expr(expression).legend_format(legend)
+        panel.with_target(target.instant() if isinstance(panel, stat.Panel) else target.range())
+
+
+def _figure(title: str, meaning: str, unit: str, query: Query, colours: dict[float | None, str]) -> Panel:
+    """A value now. `colours` gives the colour from each threshold up."""
+    steps = [model.Threshold(value=value, color=colour) for value, colour in colours.items()]
+    panel = stat.Panel().span(4).height(5).graph_mode(styles.BigValueGraphMode.NONE)
+    panel.reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+    panel.thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
+    _filled(panel, title, meaning, unit, [query])
+    return panel
+
+
+def _graph(title: str, meaning: str, unit: str, *queries: Query, span: int = 8) -> Panel:
+    panel = timeseries.Panel().span(span).height(8).axis_soft_min(0)
+    panel.line_interpolation(styles.LineInterpolation.STEP_AFTER)
+    legend = common.VizLegendOptions().show_legend(True).display_mode(styles.LegendDisplayMode.LIST)
+    panel.legend(legend.placement(styles.LegendPlacement.BOTTOM))
+    _filled(panel, title, meaning, unit, list(queries))
+    return panel
+
+
+def _now() -> list[Panel]:
+    def each(metric: str) -> Query:
+        return _latest(metric), "{{pipeline}}"
+
+    ready = "sum(offtake_ready) or vector(0)", "ready"
+    waiting = each("waiting_event_age_seconds")
+    horizon: dict[float | None, str] = {None: "red", 3600: "orange", 6 * 3600: "green"}
+    return [
+        _figure("Replicas ready", "Those whose /readyz answers 200.", "none", ready, {None: "red", 1: "green"}),
+        _figure("Revision", "The latest revision's number.", "none", each("revision"), {None: "text"}),
+        _figure("Blocked", "The schedule stops short.", "bool_yes_no", each("blocked"), {None: "green", 1: "red"}),
+        _figure("Deviation", "Over all demands.", _CUBIC_METRES, each("deviation_cubic_meters"), {None: "text"}),
+        _figure("Time left", "Until the schedule's valid_until.", "s", each("horizon_left_seconds"), horizon),
+        _figure("Oldest waiting event", "No revision answers it yet.", "s", waiting, {None: "green", 120: "red"}),
+    ]
+
+
+def _schedules() -> list[Panel]:
+    return [
+        _graph(
+            "Deviation against its bound",
+            "Where the two meet, no better schedule exists.",
+            "short",
+            (_latest("weighted_deviation"), "{{pipeline}} weighted deviation"),
+            (_latest("lower_bound"), "{{pipeline}} bound"),
+            span=12,
+        ),
+        _graph(
+            "Deviation by station",
+            "The pipeline's page gives the reason for each missed demand.",
+            _CUBIC_METRES,
+            (_latest("station_deviation_cubic_meters", "pipeline, station"), "{{pipeline}} {{station}}"),
+            span=12,
+        ),
+        _graph(
+            "Revisions",
+            f"Published in the last {_WINDOW}, by status.",
+            "short",
+            (_count("revisions", "pipeline, status"), "{{pipeline}} {{status}}"),
+        ),
+        _graph(
+            "Horizon left",
+            "It falls until a longer injection plan arrives.",
+            "s",
+            (_latest("horizon_left_seconds"), "{{pipeline}}"),
+        ),
+        _graph(
+            "Tracking drift",
+            "How much of the line held another batch than tracked, at the last measurement.",
+            _CUBIC_METRES,
+            (_latest("tracking_drift_cubic_meters"), "{{pipeline}}"),
+        ),
+    ]
+
+
+def _search() -> list[Panel]:
+    return [
+        _graph("Solve time", "How long a search took.", "s", *_percentiles("solve_duration_seconds"), span=12),
+        _graph(
+            "Event to schedule",
+            "From an event's intake to the commit of its revision.",
+            "s",
+            *_percentiles("event_to_schedule_seconds"),
+            span=12,
+        ),
+        _graph(
+            "Solves",
+            f"In the last {_WINDOW}, by outcome.",
+            "short",
+            (_count("solves", "pipeline, outcome"), "{{pipeline}} {{outcome}}"),
+        ),
+        _graph(
+            "Warm starts",
+            f"Solves in the last {_WINDOW} that started from an earlier node order.",
+            "short",
+            (_count("warm_starts", "pipeline"), "{{pipeline}}"),
+        ),
+        _graph("LPs solved", f"In the last {_WINDOW}.", "short", (_count("lps_solved", "pipeline"), "{{pipeline}}")),
+    ]
+
+
+def _service() -> list[Panel]:
+    recent = f"In the last {_WINDOW}."
+    lag = "sum by (stage) (offtake_consumer_lag_records)", "{{stage}}"
+    memory = "process_resident_memory_bytes and on (job, instance) offtake_ready", "{{instance}}"
+    return [
+        _graph("Events", recent, "short", (_count("events", "outcome", ""), "{{outcome}}")),
+        _graph("Dead letters", recent, "short", (_count("dead_letters", "stage", ""), "{{stage}}")),
+        _graph("Consumer lag", "Records that are yet to be read.", "short", lag),
+        _graph("Recoveries from Kafka failures", recent, "short", (_count("recoveries", "stage", ""), "{{stage}}")),
+        _graph(
+            "Partitions owned",
+            "Each replica's share of the work.",
+            "short",
+            ("offtake_owned_partitions", "{{instance}}"),
+        ),
+        _graph("Memory", "Of each replica, without its workers.", "bytes", memory),
+    ]
+
+
+def dashboard_json() -> str:
+    pipelines = (
+        dashboard.QueryVariable("pipeline")
+        .id("pipeline")
+        .label("Pipeline")
+        .datasource(_SOURCE)
+        .query("label_values(offtake_waiting_event_age_seconds, pipeline)")
+        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(model.VariableSort.ALPHABETICAL_ASC)
+        .multi(True)
+        .include_all(True)
+        .all_value(".*")
+        .current(model.VariableOption(text="All", value="$__all"))
+    )
+    board = (
+        dashboard.Dashboard("Offtake")
+        .uid("offtake")
+        .tags(["offtake"])
+        .refresh("10s")
+        .time("now-1h", "now")
+        .tooltip(model.DashboardCursorSync.CROSSHAIR)
+        .with_variable(
+            dashboard.DatasourceVariable("datasource").id("datasource").label("Data source").type("prometheus")
+        )
+        .with_variable(pipelines)
+    )
+    rows = {"Now": _now(), "Schedules": _schedules(), "Search": _search(), "Service (all pipelines)": _service()}
+    for number, (title, panels) in enumerate(rows.items(), 1):
+        board.with_row(dashboard.Row(title).id(100 * number))
+        for place, panel in enumerate(panels, 1):
+            board.with_panel(panel.id(100 * number + place))
+    return JSONEncoder(sort_keys=True, indent=2, ensure_ascii=False).encode(board.build()) + "\n"
+
+
+if __name__ == "__main__":
+    TARGET.write_text(dashboard_json(), encoding="utf-8")

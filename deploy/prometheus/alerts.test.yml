@@ -1,0 +1,223 @@
+# promtool test rules alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a blocked pipeline alerts through a change of replica
+    interval: 1m
+    input_series:
+      - series: 'offtake_blocked{pipeline="north", instance="a"}'
+        values: 0 0 1 stale
+      - series: 'offtake_blocked{pipeline="north", instance="b"}'
+        values: _ _ _ 1 1 0
+      - series: 'offtake_blocked{pipeline="south", instance="a"}'
+        values: 0x5
+    alert_rule_test:
+      - {eval_time: 2m, alertname: OfftakeBlocked, exp_alerts: []}
+      - eval_time: 3m
+        alertname: OfftakeBlocked
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: north}
+            exp_annotations:
+              summary: north cannot keep its segment limits to the end of the plan
+              runbook_url: docs/runbook.md#offtakeblocked
+      - {eval_time: 5m, alertname: OfftakeBlocked, exp_alerts: []}
+
+  - name: a schedule runs down, and is extended
+    interval: 1m
+    input_series:
+      - series: 'offtake_horizon_left_seconds{pipeline="north"}'
+        values: 21720-60x10 200000
+      - series: 'offtake_horizon_left_seconds{pipeline="south"}'
+        values: 90000-60x11
+    alert_rule_test:
+      - {eval_time: 7m, alertname: OfftakeScheduleRunningOut, exp_alerts: []}
+      - eval_time: 8m
+        alertname: OfftakeScheduleRunningOut
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: north}
+            exp_annotations:
+              summary: The schedule of north has under 6 hours left
+              runbook_url: docs/runbook.md#offtakeschedulerunningout
+      - {eval_time: 11m, alertname: OfftakeScheduleRunningOut, exp_alerts: []}
+
+  - name: deviation is judged against the demand, even one of nothing
+    interval: 1m
+    input_series:
+      - series: 'offtake_deviation_cubic_meters{pipeline="north"}'
+        values: 2000x20 400
+      - series: 'offtake_demanded_cubic_meters{pipeline="north"}'
+        values: 20000x21
+      - series: 'offtake_deviation_cubic_meters{pipeline="south"}'
+        values: 0.2x21
+      - series: 'offtake_demanded_cubic_meters{pipeline="south"}'
+        values: 0x21
+    alert_rule_test:
+      - {eval_time: 14m, alertname: OfftakeDeviationHigh, exp_alerts: []}
+      - eval_time: 15m
+        alertname: OfftakeDeviationHigh
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: north}
+            exp_annotations:
+              summary: north deviates by 10% of what is demanded
+              runbook_url: docs/runbook.md#offtakedeviationhigh
+      - {eval_time: 21m, alertname: OfftakeDeviationHigh, exp_alerts: []}
+
+  - name: an event waits, while another pipeline's are answered in time
+    interval: 1m
+    input_series:
+      - series: 'offtake_waiting_event_age_seconds{pipeline="north"}'
+        values: 0+60x5 0
+      - series: 'offtake_waiting_event_age_seconds{pipeline="south"}'
+        values: 9x6
+    alert_rule_test:
+      - {eval_time: 3m, alertname: OfftakeEventsWaiting, exp_alerts: []}
+      - eval_time: 4m
+        alertname: OfftakeEventsWaiting
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: north}
+            exp_annotations:
+              summary: An event of north has waited over 2 minutes for a revision
+              runbook_url: docs/runbook.md#offtakeeventswaiting
+      - {eval_time: 6m, alertname: OfftakeEventsWaiting, exp_alerts: []}
+
+  - name: solves fail again and again; one failure is no alarm
+    interval: 1m
+    input_series:
+      - series: 'offtake_solves_total{pipeline="north", outcome="failed"}'
+        values: 0x10 1 2 3x15
+      - series: 'offtake_solves_total{pipeline="south", outcome="failed"}'
+        values: 0x10 1x17
+      - series: 'offtake_solves_total{pipeline="south", outcome="published"}'
+        values: 0+5x28
+    alert_rule_test:
+      - {eval_time: 11m, alertname: OfftakeSolvesFailing, exp_alerts: []}
+      - eval_time: 14m
+        alertname: OfftakeSolvesFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: north}
+            exp_annotations:
+              summary: Solves of north are failing
+              runbook_url: docs/runbook.md#offtakesolvesfailing
+      - {eval_time: 27m, alertname: OfftakeSolvesFailing, exp_alerts: []}
+
+  - name: an isolated pipeline alerts though it is rarely tried
+    interval: 1m
+    input_series:
+      - series: 'offtake_pipeline_isolated{pipeline="north"}'
+        values: 0 1x30 0
+    alert_rule_test:
+      - {eval_time: 1m, alertname: OfftakeSolvesFailing, exp_alerts: []}
+      - eval_time: 30m
+        alertname: OfftakeSolvesFailing
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: north}
+            exp_annotations:
+              summary: Solves of north are failing
+              runbook_url: docs/runbook.md#offtakesolvesfailing
+      - {eval_time: 32m, alertname: OfftakeSolvesFailing, exp_alerts: []}
+
+  - name: a stopped pipeline alerts at once
+    interval: 1m
+    input_series:
+      - series: 'offtake_pipeline_stopped{pipeline="north"}'
+        values: 0 1 0
+    alert_rule_test:
+      - {eval_time: 0m, alertname: OfftakePipelineStopped, exp_alerts: []}
+      - eval_time: 1m
+        alertname: OfftakePipelineStopped
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: north}
+            exp_annotations:
+              summary: The stored state of north is damaged or of a newer version
+              runbook_url: docs/runbook.md#offtakepipelinestopped
+      - {eval_time: 2m, alertname: OfftakePipelineStopped, exp_alerts: []}
+
+  - name: one dead letter alerts; a restart's reset does not
+    interval: 1m
+    input_series:
+      - series: 'offtake_dead_letters_total{stage="intake"}'
+        values: 0x4 1x20
+      - series: 'offtake_dead_letters_total{stage="planner"}'
+        values: 7x2 0x22
+    alert_rule_test:
+      - {eval_time: 4m, alertname: OfftakeDeadLetters, exp_alerts: []}
+      - eval_time: 5m
+        alertname: OfftakeDeadLetters
+        exp_alerts:
+          - exp_labels: {severity: warning, stage: intake}
+            exp_annotations:
+              summary: The intake has refused events in the last 15 minutes
+              runbook_url: docs/runbook.md#offtakedeadletters
+      - {eval_time: 21m, alertname: OfftakeDeadLetters, exp_alerts: []}
+
+  - name: a lag that lasts alerts; a burst does not
+    interval: 1m
+    input_series:
+      - series: 'offtake_consumer_lag_records{stage="planner"}'
+        values: 0 5000x6 0
+      - series: 'offtake_consumer_lag_records{stage="intake"}'
+        values: 0x4 9000 9000 0 0
+    alert_rule_test:
+      - {eval_time: 5m, alertname: OfftakeLagging, exp_alerts: []}
+      - eval_time: 6m
+        alertname: OfftakeLagging
+        exp_alerts:
+          - exp_labels: {severity: warning, stage: planner}
+            exp_annotations:
+              summary: The planner is over 1,000 records behind
+              runbook_url: docs/runbook.md#offtakelagging
+      - {eval_time: 8m, alertname: OfftakeLagging, exp_alerts: []}
+
+  - name: one replica of two is down
+    interval: 1m
+    input_series:
+      - series: 'up{job="offtake", instance="a"}'
+        values: 1 0x6 1
+      - series: 'up{job="offtake", instance="b"}'
+        values: 1x8
+      - series: 'offtake_ready{job="offtake", instance="b"}'
+        values: 1x8
+    alert_rule_test:
+      - {eval_time: 5m, alertname: OfftakeReplicaNotReady, exp_alerts: []}
+      - eval_time: 6m
+        alertname: OfftakeReplicaNotReady
+        exp_alerts:
+          - exp_labels: {severity: warning, job: offtake, instance: a}
+            exp_annotations:
+              summary: The replica a is down or not ready
+              runbook_url: docs/runbook.md#offtakereplicanotready
+      - {eval_time: 8m, alertname: OfftakeReplicaNotReady, exp_alerts: []}
+
+  - name: one replica is gone, and then the other loses Kafka
+    interval: 1m
+    input_series:
+      - series: 'offtake_ready{instance="a"}'
+        values: 1 stale
+      - series: 'offtake_ready{instance="b"}'
+        values: 1x5 0x3 1
+    alert_rule_test:
+      - {eval_time: 7m, alertname: OfftakeServiceDown, exp_alerts: []}
+      - eval_time: 8m
+        alertname: OfftakeServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No replica of Offtake is ready, so nothing is being re-planned
+              runbook_url: docs/runbook.md#offtakeservicedown
+      - {eval_time: 10m, alertname: OfftakeServiceDown, exp_alerts: []}
+
+  - name: every replica is gone
+    interval: 1m
+    input_series:
+      - series: 'offtake_ready{instance="a"}'
+        values: 1 1 stale
+    alert_rule_test:
+      - {eval_time: 3m, alertname: OfftakeServiceDown, exp_alerts: []}
+      - eval_time: 4m
+        alertname: OfftakeServiceDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No replica of Offtake is ready, so nothing is being re-planned
+              runbook_url: docs/runbook.md#offtakeservicedown
