@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, IsolationLevel, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient, OffsetSpec
 
 from tests.support.events import Json
 from tests.support.waiting import PATIENCE_S, eventually
@@ -45,16 +46,17 @@ class Seen:
 
 
 class Tail:
-    """Reads one topic from its start, in the background, under read_committed unless told otherwise."""
+    """Reads one topic from its start, in the background."""
 
-    def __init__(self, config: Mapping[str, Any], topic: str, isolation: str = "read_committed") -> None:
+    def __init__(self, config: Mapping[str, Any], admin: AdminClient, topic: str, isolation: str) -> None:
+        self._admin = admin
+        self._isolation = IsolationLevel[isolation.upper()]
         self.topic = topic
         self.seen: list[Seen] = []
         options = {"group.id": f"outside-{uuid.uuid4()}", "enable.auto.commit": False, "isolation.level": isolation}
         self._consumer = Consumer({**config, **options, "fetch.wait.max.ms": 200, "enable.partition.eof": True})
-        found = eventually(lambda: self._consumer.list_topics(timeout=PATIENCE_S).topics.get(topic), f"topic {topic}")
-        self._partitions = [TopicPartition(topic, index, OFFSET_BEGINNING) for index in found.partitions]
-        self._consumer.assign(self._partitions)
+        found = eventually(lambda: admin.list_topics(timeout=PATIENCE_S).topics.get(topic), f"topic {topic}")
+        self._consumer.assign([TopicPartition(topic, index, OFFSET_BEGINNING) for index in found.partitions])
         self._read_to = dict.fromkeys(found.partitions, 0)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._read, daemon=True)
@@ -62,15 +64,22 @@ class Tail:
 
     def all(self) -> list[Seen]:
         """Every record that is visible by now."""
-        for partition in self._partitions:
-            _, end = self._consumer.get_watermark_offsets(partition, timeout=PATIENCE_S)
-            self._wait_for(partition.partition, end)
+        for partition, end in eventually(self._ends, f"where {self.topic} ends").items():
+            self._wait_for(partition, end)
         return list(self.seen)
 
     def close(self) -> None:
         self._closed.set()
         self._thread.join()
         self._consumer.close()
+
+    def _ends(self) -> dict[int, int] | None:
+        wanted = {TopicPartition(self.topic, index): OffsetSpec.latest() for index in self._read_to}
+        found = self._admin.list_offsets(wanted, isolation_level=self._isolation, request_timeout=5)
+        try:
+            return {source.partition: end.result().offset for source, end in found.items()}
+        except KafkaException:
+            return None
 
     def _wait_for(self, partition: int, end: int) -> None:
         eventually(lambda: self._read_to[partition] >= end, f"the end of {self.topic}")

@@ -21,17 +21,19 @@ from tests.support.events import Json
 from tests.support.outside import Seen, Tail, client_config
 from tests.support.waiting import PATIENCE_S, eventually
 
-_QUICK = {"clock": "event", "workers": 1, "partitions": 2, "time_limit_s": 2, "session_timeout_s": 4}
+_QUICK = {"workers": 1, "partitions": 2, "time_limit_s": 2, "session_timeout_s": 4}
 
 
 class Site:
     """Typical use: `replica = site.serve()`, `site.send(*events)`, `site.answer(events[-1])`."""
 
-    def __init__(self, address: str, folder: Path, **client_options: Any) -> None:
+    def __init__(self, address: str, folder: Path, quick: bool = True) -> None:
+        """Replicas run on the event clock; with `quick`, also with few partitions and short limits."""
         self.folder = folder
         self.topics = Topics(f"t{uuid.uuid4().hex[:8]}")
-        self.settings: dict[str, object] = {"bootstrap_servers": address, "topic_prefix": self.topics.prefix, **_QUICK}
-        self.config = client_config(address, **client_options)
+        self.settings: dict[str, object] = {"bootstrap_servers": address, "topic_prefix": self.topics.prefix}
+        self.settings |= {"clock": "event", **(_QUICK if quick else {})}
+        self.config = client_config(address)
         self.replicas: list[Replica] = []
         self.answers: dict[tuple[str, str], Seen] = {}
         """By pipeline and event: the revision that `answer` has found for it."""
@@ -46,6 +48,7 @@ class Site:
             replica.kill()
         for tail in self._tails.values():
             tail.close()
+        self._tails.clear()
         for client in ("producer", "admin"):
             self.__dict__.pop(client, None)
 
@@ -90,6 +93,10 @@ class Site:
         for event in events:
             self.produce(self.topics.inputs[event["type"]], [json.dumps(event).encode()], key=event["pipeline_id"])
 
+    def sent(self, event: Json) -> Json:
+        self.send(event)
+        return event
+
     def produce(self, topic: str, values: Iterable[bytes | None], **options: Any) -> None:
         errors: list[object] = []
         for value in values:
@@ -99,7 +106,7 @@ class Site:
 
     def tail(self, topic: str, isolation: str = "read_committed") -> Tail:
         if (topic, isolation) not in self._tails:
-            self._tails[topic, isolation] = Tail(self.config, topic, isolation)
+            self._tails[topic, isolation] = Tail(self.config, self.admin, topic, isolation)
         return self._tails[topic, isolation]
 
     def schedules(self, pipeline: str) -> list[Json]:

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from offtake.runtime.kafka.topics import Layout, Topics
+from aiokafka.admin import AIOKafkaAdminClient
+
+from offtake.runtime.kafka.topics import Layout, Topics, confirm
 from offtake.runtime.metrics import Metrics
 from offtake.runtime.settings import Settings
 from offtake.runtime.store import Store
@@ -18,6 +20,13 @@ class Context:
     @property
     def topics(self) -> Topics:
         return self.layout.topics
+
+    async def restore(self, admin: AIOKafkaAdminClient) -> list[str]:
+        """After fencing the owner before: bring the store up to all that it committed. Returns the pipelines' ids."""
+        await self.store.catch_up()
+        pipeline_ids = self.store.pipeline_ids()
+        await confirm(admin, self.layout)  # or that owner may have written to partitions that are unknown here
+        return pipeline_ids
 
     def home(self, pipeline_id: str) -> int:
         return self.store.home(pipeline_id, self.layout.counts[self.topics.journal])

@@ -22,14 +22,14 @@ from offtake.planning.state import PipelineState
 from offtake.runtime.context import Context
 from offtake.runtime.dead_letters import Refused, original_headers
 from offtake.runtime.kafka.clients import Clients
-from offtake.runtime.kafka.reader import Incoming, Reader
+from offtake.runtime.kafka.reader import Ends, Incoming, Reader
 from offtake.runtime.kafka.transactions import Outgoing, Transactions
 from offtake.runtime.settings import variable
 from offtake.runtime.store import state_record
 
 log = structlog.get_logger()
 
-_LINGER_S = 0.01
+_LINGER_S = 0.005
 _RENEW_OFFSETS_S = 3600.0
 """Brokers forget the offsets of a group without members after some days."""
 
@@ -38,14 +38,15 @@ async def run_intake(context: Context, restored: Callable[[], None]) -> None:
     group, partitions = context.topics.intake_group, context.layout.partitions(*context.topics.inputs.values())
     async with Clients(context.settings) as clients:
         transactions = await Transactions.take_over(clients, group, group)
-        await context.store.catch_up()
-        committed = await transactions.positions(await clients.admin(), partitions)
+        await context.restore(admin := await clients.admin())
+        committed = await transactions.positions(admin, partitions)
         reader = await Reader.open(clients, partitions, {source: at.offset for source, at in committed.items()})
+        ends = await Ends.open(clients, readable_now=True)
         sorter, last_commit = Sorter(context), time.monotonic()
         restored()
         try:
             while True:
-                records = await reader.read(most=500, linger_s=_LINGER_S)
+                records = await reader.read_in_step(ends, _LINGER_S, most=500)
                 if records or time.monotonic() - last_commit > _RENEW_OFFSETS_S:
                     offsets = {source: OffsetAndMetadata(at, "") for source, at in (await reader.positions()).items()}
                     outcome = await asyncio.to_thread(sorter.sort, records)

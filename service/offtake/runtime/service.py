@@ -20,7 +20,7 @@ from offtake.runtime.health import Health
 from offtake.runtime.intake import run_intake
 from offtake.runtime.kafka.clients import Clients
 from offtake.runtime.kafka.security import SetupError
-from offtake.runtime.kafka.topics import Layout, partition_counts, prepare_topics
+from offtake.runtime.kafka.topics import Layout, confirm, prepare_topics
 from offtake.runtime.membership import Membership
 from offtake.runtime.metrics import Metrics, Stage
 from offtake.runtime.planner.partition import run_planner
@@ -94,7 +94,7 @@ class Service:
         while True:
             await asyncio.sleep(_PROBE_EVERY_S)
             try:
-                counts = await partition_counts(admin, list(layout.counts))
+                await confirm(admin, layout)
             except ConnectionError as error:
                 self._health.hold("kafka", str(error))
                 if (failures := failures + 1) == _PROBES_BEFORE_GIVING_UP:
@@ -102,8 +102,6 @@ class Service:
                 continue
             failures = 0
             self._health.release("kafka")
-            if changed := [topic for topic, count in layout.counts.items() if counts.get(topic) != count]:
-                raise ConnectionError(f"the partitions of {', '.join(changed)} have changed")
 
     async def _share(self, clients: Clients, context: Context) -> None:
         """Take this replica's share of the partitions."""

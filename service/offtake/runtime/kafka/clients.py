@@ -47,6 +47,7 @@ class Clients:
             "client_id": settings.topic_prefix,
             "request_timeout_ms": int(max(DEADLINE_S / 2, settings.session_timeout_s + 5) * 1000),
             "retry_backoff_ms": 50,
+            "metadata_max_age_ms": 30_000,
             **security_options(settings),
         }
         self._tasks: set[asyncio.Task[Any]] = set()

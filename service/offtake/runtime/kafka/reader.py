@@ -1,14 +1,17 @@
 """Reads chosen partitions under read_committed, with no consumer group."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition, errors
 
-from offtake.runtime.kafka.clients import Clients, deadline
+from offtake.runtime.kafka.clients import DEADLINE_S, Clients, deadline
 
 _POLL_MS = 500
+_MOST_BYTES = 4 * 2**20
+_STRAGGLER_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,15 @@ class Reader:
         self._rank = {partition: rank for rank, partition in enumerate(partitions)}
         self._heads: dict[TopicPartition, Incoming] = {}
         self._suspicious = False
+        self._idle_since: float | None = None
 
     @classmethod
     async def open(
         cls, clients: Clients, partitions: Sequence[TopicPartition], starts: Mapping[TopicPartition, int] | None = None
     ) -> "Reader":
         """A partition that has no start is read from its beginning."""
-        consumer = await clients.consumer()
+        # A partition that is left out of one fetch, because its records are still being taken, waits this long.
+        consumer = await clients.consumer(fetch_max_wait_ms=100 if len(partitions) > 1 else _POLL_MS)
         consumer.assign(partitions)
         for partition, offset in (starts or {}).items():
             consumer.seek(partition, offset)
@@ -51,21 +56,20 @@ class Reader:
                 await consumer.position(partition)
         return cls(consumer, partitions)
 
-    async def read(self, most: int = 200, most_bytes: int = 4 * 2**20, linger_s: float = 0) -> list[Incoming]:
-        """The next records, or none after a short wait. `linger_s` lets the records that follow a first one join it."""
-        await self._top_up(self._partitions)
-        if not self._heads:
-            await self._wait()
-            if self._heads and linger_s:
-                await asyncio.sleep(linger_s)
-            await self._top_up(self._partitions)
-        records: list[Incoming] = []
-        while self._heads and len(records) < most and most_bytes > 0:
-            record = min(self._heads.values(), key=lambda head: (head.timestamp_ms, self._rank[head.source]))
-            records.append(self._heads.pop(record.source))
-            most_bytes -= record.size
-            await self._top_up([record.source])
-        return records
+    async def read(self, most: int = 200, most_bytes: int = _MOST_BYTES) -> list[Incoming]:
+        """The next records, or none after a short wait."""
+        await self._find_any()
+        return await self._take(most, most_bytes, None)
+
+    async def read_in_step(self, ends: "Ends", linger_s: float, most: int) -> list[Incoming]:
+        """Like `read`, but no record overtakes one that was already in another partition when it was written.
+
+        `linger_s` lets the records that follow a first one join it.
+        """
+        if not await self._find_any():
+            return []
+        await asyncio.sleep(linger_s)
+        return await self._take(most, _MOST_BYTES, await ends.of(self._partitions))
 
     async def read_to(self, ends: Mapping[TopicPartition, int]) -> AsyncIterator[Incoming]:
         """Every record before these offsets, and perhaps a few after."""
@@ -90,6 +94,34 @@ class Reader:
         positions = await self.positions()
         return sum(max(0, (self._consumer.highwater(partition) or 0) - at) for partition, at in positions.items())
 
+    async def _find_any(self) -> bool:
+        await self._top_up(self._partitions)
+        if not self._heads:
+            await self._wait()
+            await self._top_up(self._partitions)
+        self._idle_since = None if self._heads else self._idle_since or time.time()
+        return bool(self._heads)
+
+    async def _take(self, most: int, most_bytes: int, cut: Mapping[TopicPartition, int] | None) -> list[Incoming]:
+        records: list[Incoming] = []
+        emptied, patience = self._partitions, time.monotonic() + _STRAGGLER_S
+        while len(records) < most and most_bytes > 0:
+            await self._top_up(emptied)
+            while cut and time.monotonic() < patience and await self._short_of(cut, emptied):
+                await asyncio.sleep(0.002)
+                await self._top_up(emptied)
+            heads = (head for head in self._heads.values() if not cut or head.offset < cut[head.source])
+            if not (record := min(heads, key=lambda head: (head.timestamp_ms, self._rank[head.source]), default=None)):
+                break
+            records.append(self._heads.pop(record.source))
+            most_bytes -= record.size
+            emptied = [record.source]
+        return records
+
+    async def _short_of(self, cut: Mapping[TopicPartition, int], partitions: Sequence[TopicPartition]) -> bool:
+        headless = (source for source in partitions if source not in self._heads)
+        return any([await self._consumer.position(source) < cut[source] for source in headless])
+
     async def _top_up(self, partitions: Sequence[TopicPartition]) -> None:
         """One record of one partition at a time: when unpacking raises, aiokafka drops whatever else it had taken."""
         for partition in partitions:
@@ -104,6 +136,13 @@ class Reader:
                 self._suspicious = False
 
     async def _wait(self) -> None:
+        """A fetch that keeps failing raises nothing in aiokafka, and would look like a quiet topic."""
+        for source in self._partitions if self._idle_since else ():
+            answered = (self._consumer.last_poll_timestamp(source) or 0) / 1000
+            if time.time() - max(answered, self._idle_since or 0) > DEADLINE_S:
+                raise TimeoutError(
+                    f"{source.topic}, partition {source.partition}, has not answered for {DEADLINE_S:g} s"
+                )
         if self._suspicious:  # it is fetched again, and `_top_up` will see whose it is
             await asyncio.sleep(0.02)
             return
@@ -120,14 +159,15 @@ class Reader:
 
 
 class Ends:
-    """Where partitions end, open transactions included; a read_committed consumer is told less."""
+    """Where partitions end. It has its own connection, since a reader's is held by each fetch."""
 
     def __init__(self, consumer: AIOKafkaConsumer) -> None:
         self._consumer = consumer
 
     @classmethod
-    async def open(cls, clients: Clients) -> "Ends":
-        return cls(await clients.consumer(isolation_level="read_uncommitted"))
+    async def open(cls, clients: Clients, *, readable_now: bool = False) -> "Ends":
+        """By default the true ends. With `readable_now`, they stop at a transaction that is open."""
+        return cls(await clients.consumer(isolation_level="read_committed" if readable_now else "read_uncommitted"))
 
     async def of(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
         async with deadline("finding where a topic ends"):

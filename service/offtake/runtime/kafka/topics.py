@@ -24,6 +24,10 @@ _ANSWER_DEADLINE_S = 5.0
 _SET_ON_THE_TOPIC = 1
 
 
+class LayoutChangedError(OSError):
+    """What was built on a `Layout` must be built again."""
+
+
 @dataclass(frozen=True)
 class Topics:
     prefix: str
@@ -125,6 +129,13 @@ async def partition_counts(admin: AIOKafkaAdminClient, names: list[str]) -> dict
         except (errors.KafkaError, TimeoutError) as error:
             faults.append(str(error))
     raise ConnectionError(f"Kafka does not answer: {'; '.join(faults) or 'it has no live broker'}")
+
+
+async def confirm(admin: AIOKafkaAdminClient, layout: Layout) -> None:
+    """Raises `LayoutChangedError` if a topic has gone or gained partitions, and `ConnectionError` if nobody can say."""
+    counts = await partition_counts(admin, list(layout.counts))
+    if changed := [topic for topic, count in layout.counts.items() if counts.get(topic) != count]:
+        raise LayoutChangedError(f"the partitions of {', '.join(changed)} have changed")
 
 
 async def provide(admin: AIOKafkaAdminClient, settings: Settings, names: list[str]) -> dict[str, int]:

@@ -28,8 +28,8 @@ async def run_planner(context: Context, solves: Solves, number: int, restored: C
         # 1. Fence the owner before, which settles any transaction that it left open.
         transactions = await Transactions.take_over(clients, f"{group}-{number}", group)
         # 2. Only now are the stored states and the position final.
-        await context.store.catch_up()
-        committed = (await transactions.positions(await clients.admin(), [source])).get(source)
+        known = await context.restore(admin := await clients.admin())
+        committed = (await transactions.positions(admin, [source])).get(source)
         end = (await (await Ends.open(clients)).of([source]))[source]
         # 3. Read on from there.
         reader = await Reader.open(clients, [source], {source: committed.offset} if committed else None)
@@ -41,7 +41,7 @@ async def run_planner(context: Context, solves: Solves, number: int, restored: C
         writer, crew = Writer(transactions, source, committed, unsaved), Crew()
         partition = _Partition(context, solves, source, writer, pipelines, crew)
         try:
-            await together(crew.run(), partition.run(reader, end, restored))
+            await together(crew.run(), partition.run(reader, known, end, restored))
         finally:
             context.metrics.set_lag("planner", number, 0)
             for pipeline_id in pipelines:
@@ -65,8 +65,8 @@ class _Partition:
         self._pipelines = pipelines
         self._crew = crew
 
-    async def run(self, reader: Reader, end: int, restored: Callable[[], None]) -> None:
-        for pipeline_id in self._context.store.pipeline_ids():
+    async def run(self, reader: Reader, known: list[str], end: int, restored: Callable[[], None]) -> None:
+        for pipeline_id in known:
             await self._adopt(pipeline_id, end)
         restored()
         while True:

@@ -1,6 +1,7 @@
 """Turns one pipeline's waiting events into revisions."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
@@ -24,6 +25,7 @@ _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
 
 _MOST_LOGGED_CAUSES = 20
+_WAIT_FOR_DEMANDS_S = 2.0
 _NEWER_EVENTS = "newer events were waiting when this revision was published; it does not account for them"
 
 
@@ -42,6 +44,7 @@ class PipelinePlanner:
         self._allowance = Allowance(context.settings.time_limit_s)
         self._notice = timedelta(seconds=context.settings.notice_s)
         self._on_wall_clock = context.settings.clock == "wall"
+        self._plan_came: float | None = None
         self._overtaken = 0
         self._unplannable = -1  # the serial at which there was nothing to plan
 
@@ -53,7 +56,8 @@ class PipelinePlanner:
             if pipeline.state.serial != serial:
                 self._failures.hear_news()
             due = bool(pipeline.state.causes) and pipeline.state.serial != self._unplannable
-            if due and not self._failures.wait_s():
+            wait_s = max(self._failures.wait_s(), self._patience_s()) if due else None
+            if wait_s == 0:
                 try:
                     await self._revise()
                 except _SolveFailedError as failure:
@@ -61,9 +65,17 @@ class PipelinePlanner:
                 continue
             await pipeline.save()
             with suppress(TimeoutError):
-                async with asyncio.timeout(self._failures.wait_s() if due else None):
+                async with asyncio.timeout(wait_s):
                     await pipeline.mail.wait()
         await asyncio.Event().wait()
+
+    def _patience_s(self) -> float:
+        """A new line's demands are likely just behind its plan, and a revision without them is likely blocked."""
+        state = self._pipeline.state
+        if state.last or state.demands or not state.plans:
+            return 0.0
+        self._plan_came = self._plan_came or time.monotonic()
+        return max(0.0, self._plan_came + _WAIT_FOR_DEMANDS_S - time.monotonic())
 
     async def _revise(self) -> None:
         pipeline = self._pipeline
@@ -72,7 +84,10 @@ class PipelinePlanner:
             job = await _planning(self._prepare, pipeline.state)
             if job is None:
                 self._unplannable = pipeline.state.serial
-                self._log.warning("events wait", cause=await _planning(obstacle, pipeline.state))
+                say = (
+                    self._log.warning if pipeline.state.last else self._log.info
+                )  # a new line's events come one by one
+                say("events wait", cause=await _planning(obstacle, pipeline.state))
                 return
             result = await self._solve(job)
         if result is None:

@@ -5,9 +5,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from offtake.runtime.kafka.clients import deadline
 from offtake.runtime.pool import Pool
 from offtake.solver.request import Request, Result
 from offtake.solver.search import solve
+
+_GIVE_UP_AFTER_S = 300.0
+"""The pool ends a worker that hangs. This is for a search that never returns although its workers do."""
 
 
 class Solves:
@@ -26,6 +30,7 @@ class Solves:
         cancel = threading.Event()
         try:
             search = partial(solve, request, self._pool, cancel=cancel)
-            return await asyncio.get_running_loop().run_in_executor(self._threads, search)
+            async with deadline("the solve", 2 * request.budget.time_limit_s + _GIVE_UP_AFTER_S):
+                return await asyncio.get_running_loop().run_in_executor(self._threads, search)
         finally:
             cancel.set()

@@ -1,0 +1,191 @@
+"""Replicas that are killed and frozen under a stream of events, on real Kafka: `python -m benchmarks.soak`.
+
+It ends with status 1 if a read_committed consumer saw an event lost, a revision doubled or skipped, a stitched history
+that breaks a rule, or junk that was not dead-lettered exactly once; or if memory grew. The first replica is frozen but
+never killed, so that its memory can be followed through the whole run.
+"""
+
+import argparse
+import re
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from random import Random
+
+import psutil
+
+from offtake.cli.console import say
+from offtake.cli.tables import print_table
+from offtake.runtime.local.broker import Broker
+from offtake.runtime.local.replica import Replica
+from offtake.runtime.settings import Settings
+from tests.support.events import Json, demand_change, opening, rate_change
+from tests.support.promises import check_promises
+from tests.support.site import Site
+from tests.support.waiting import eventually
+
+DEFAULTS = Settings.model_construct()
+SECONDS_FOR_EACH_FAULT = 11
+MOST_GROWTH = 1.15
+OWNED = re.compile(r"^offtake_owned_partitions (.+)$", re.MULTILINE)
+
+
+class Soak:
+    def __init__(self, site: Site, broker: Broker, replicas: int, seed: int) -> None:
+        self.site = site
+        self.broker = broker
+        self.seed = seed
+        self.replicas = [site.launch() for _ in range(replicas)]
+        self.over = threading.Event()
+        self.junk = 0
+        self.faults: Counter[str] = Counter()
+        self.takeovers_s: list[float] = []
+        self.survivor_mb: list[float] = []
+        self.most_mb = 0.0
+
+    def feed(self, events: list[Json], seconds: float) -> None:
+        """Send the events evenly over that time, with some repeats and some junk among them."""
+        random, began = Random(self.seed), time.monotonic()
+        for index, event in enumerate(events):
+            if self.over.wait(began + seconds * index / len(events) - time.monotonic()):
+                return
+            self.site.send(event)
+            if random.random() < 0.05:
+                self.site.send(random.choice(events[: index + 1]))
+            if random.random() < 0.01:
+                self.junk += 1
+                self.site.produce(self.site.topics.inputs[event["type"]], [b"junk %d" % self.junk])
+
+    def follow_memory(self) -> None:
+        while not self.over.wait(1):
+            for replica in list(self.replicas):
+                with suppress(psutil.Error):
+                    megabytes = psutil.Process(replica.process.pid).memory_info().rss / 1e6
+                    self.most_mb = max(self.most_mb, megabytes)
+                    self.survivor_mb += [megabytes] * (replica is self.replicas[0])
+
+    def disturb(self, count: int) -> None:
+        random = Random(self.seed)
+        for number in range(count):
+            eventually(lambda: self._sharing(self.replicas), "the replicas to share the partitions")
+            if number == count // 2:
+                self._restart_broker()
+            if number % 2:
+                self._freeze(random.choice(self.replicas), random.uniform(1, 1.6 * DEFAULTS.session_timeout_s))
+            else:
+                self._kill(random.randrange(1, len(self.replicas)))
+            say(
+                f"fault {number + 1} of {count}; {len(self.site.tail(self.site.topics.schedules).seen)} revisions",
+                stderr=True,
+            )
+
+    def _kill(self, index: int) -> None:
+        """The takeover lasts until the others own every partition and have restored them."""
+        self.faults["kills"] += 1
+        began, others = time.monotonic(), self.replicas[:index] + self.replicas[index + 1 :]
+        self.replicas[index].kill()
+        eventually(lambda: self._sharing(others), "the others to take over")
+        self.takeovers_s.append(time.monotonic() - began)
+        self.replicas[index] = self.site.launch()
+
+    def _freeze(self, replica: Replica, seconds: float) -> None:
+        self.faults["freezes past the session" if seconds > DEFAULTS.session_timeout_s else "shorter freezes"] += 1
+        replica.freeze()
+        time.sleep(seconds)
+        replica.thaw()
+
+    def _restart_broker(self) -> None:
+        self.faults["broker restarts"] += 1
+        self.broker.kill()
+        self.broker.start()
+        eventually(lambda: self._sharing(self.replicas), "the replicas to reconnect")
+
+    def _sharing(self, replicas: list[Replica]) -> bool:
+        time.sleep(0.2)  # a scrape costs the replicas time
+        if any(replica.get("/readyz")[0] != 200 for replica in replicas):
+            return False
+        owned = [float(found[1]) for replica in replicas if (found := OWNED.search(replica.get("/metrics")[1]))]
+        return sum(owned) == DEFAULTS.partitions and all(replica.get("/readyz")[0] == 200 for replica in replicas)
+
+
+def stream(pipelines: int, count: int, random: Random) -> list[Json]:
+    names = [f"line-{index}" for index in range(pipelines)]
+    events = [event for name in names for event in opening(name)]
+    changes: Counter[str] = Counter()
+    while len(events) < count:
+        changes[name := random.choice(names)] += 1
+        events.append((rate_change if random.random() < 0.2 else demand_change)(name, changes[name]))
+    return events
+
+
+def run(soak: Soak, events: list[Json], faults: int) -> bool:
+    site = soak.site
+    for replica in soak.replicas:
+        replica.wait_until_ready()
+    began = time.monotonic()
+    with ThreadPoolExecutor() as threads:
+        try:
+            threads.submit(soak.follow_memory)
+            feeding = threads.submit(soak.feed, events, max(1, faults) * SECONDS_FOR_EACH_FAULT)
+            soak.disturb(faults)
+            feeding.result()
+            for event in events:
+                site.answer(event)
+        finally:
+            soak.over.set()
+    seconds = time.monotonic() - began
+    histories = check_promises(site, events)
+    letters = Counter(letter["value_text"] for letter in site.dead_letters(soak.junk))
+    assert letters == {f"junk {number + 1}": 1 for number in range(soak.junk)}, f"dead letters: {letters}"
+
+    third = max(1, len(soak.survivor_mb) // 3)
+    middle, last = max(soak.survivor_mb[-2 * third : -third]), max(soak.survivor_mb[-third:])
+    statuses = Counter(schedule.status for history in histories.values() for schedule in history)
+    takeovers = soak.takeovers_s or [0.0]
+    rows = [
+        ("Replicas, pipelines", f"{len(soak.replicas)}, {len(histories)}"),
+        (
+            "Events, each in exactly one revision",
+            f"{len(events)} in {seconds:.0f} s: {len(events) / seconds:.1f} a second",
+        ),
+        ("Revisions, none doubled or skipped", ", ".join(f"{count} {status}" for status, count in statuses.items())),
+        ("Stitched histories that are valid", str(len(histories))),
+        ("Junk, each dead-lettered once", str(soak.junk)),
+        ("Faults", ", ".join(f"{count} {fault}" for fault, count in soak.faults.items())),
+        (
+            "Takeover after a kill (target: under 15 s)",
+            f"median {statistics.median(takeovers):.1f} s, most {max(takeovers):.1f} s",
+        ),
+        ("Most memory of a replica (target: under 300 MB)", f"{soak.most_mb:.0f} MB"),
+        ("Replica never killed: middle third, last third", f"{middle:.0f} MB, {last:.0f} MB"),
+    ]
+    print_table("Soak", ("", "Found"), rows)
+    return last <= MOST_GROWTH * middle
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicas", type=int, default=3, choices=range(2, DEFAULTS.partitions + 1))
+    parser.add_argument("--pipelines", type=int, default=100)
+    parser.add_argument("--events", type=int, default=5_000)
+    parser.add_argument("--faults", type=int, default=20, help="kills and freezes, which set the pace")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--logs", type=Path, help="a folder in which to keep the replicas' logs")
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder, "kafka")) as broker:
+        (logs := asked.logs or Path(folder)).mkdir(parents=True, exist_ok=True)
+        with Site(broker.address, logs, quick=False) as site:
+            site.settings |= {"workers": 1, "time_limit_s": 0.5}  # all the replicas share this machine
+            events = stream(asked.pipelines, asked.events, Random(asked.seed))
+            flat = run(Soak(site, broker, asked.replicas, asked.seed), events, asked.faults)
+    sys.exit(0 if flat else "memory grew")
+
+
+if __name__ == "__main__":
+    main()
