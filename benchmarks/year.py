@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from random import Random
 from statistics import median
-from time import perf_counter
+from time import process_time
 
 from rich.console import Console
 from rich.table import Table
@@ -43,13 +43,14 @@ class Day:
 
 
 def daily_events(days: int, seed: int) -> Iterator[list[Event]]:
-    """Each noon a batch is added beyond the horizon, with its demands. The first day sets the line up."""
+    """Each noon a batch is added beyond the horizon, with demands for the one before. The first day sets up."""
     random, problem = Random(seed), Problem.parse(decode_json(locate("paper-summer").read_bytes()))
     pipeline, start = problem.pipeline, problem.injection_plan.start
     for day in range(days):
         bodies: list[dict[str, object]] = [] if day else [{"type": "pipeline", "pipeline": pipeline}]
         for ahead in [day + HORIZON_DAYS - 1] if day else range(HORIZON_DAYS):
-            batch, rate = f"b{ahead % BATCH_IDS}", random.randrange(250, 400)
+            batch, rate = f"b{ahead % BATCH_IDS}", random.randrange(300, 400)
+            before = f"b{(ahead - 1) % BATCH_IDS}" if ahead else problem.injection_plan.line_fill[0].batch
             plan = {
                 "start": start + timedelta(days=ahead),
                 "line_fill": None if ahead else problem.injection_plan.line_fill,
@@ -58,7 +59,7 @@ def daily_events(days: int, seed: int) -> Iterator[list[Event]]:
             }
             stations = random.sample(pipeline.stations[:-1], 3)
             demands = [
-                {"station": one.id, "batch": batch, "volume_m3": random.randrange(300, 1800)} for one in stations
+                {"station": one.id, "batch": before, "volume_m3": random.randrange(200, 900)} for one in stations
             ]
             bodies += [{"type": "injection_plan", **plan}, {"type": "demand_update", "demands": demands}]
         shared = {"pipeline_id": pipeline.pipeline_id, "issued_at": start + timedelta(days=day - 0.5)}
@@ -69,18 +70,18 @@ def run(days: int, seed: int, solver: Solve, budget: Budget) -> Iterator[Day]:
     """The state is stored and loaded again every day, as after a restart."""
     stored = b""
     for events in daily_events(days, seed):
-        began = perf_counter()
+        began = process_time()
         state = load_state(stored) if stored else PipelineState(pipeline_id=events[0].pipeline_id)
         for event in events:
             state = apply(state, event).state
         job = prepare(state, budget, NOTICE)
         assert job is not None
-        solving = perf_counter()
+        solving = process_time()
         result = solver(job.request)
-        solve_s = perf_counter() - solving
+        solve_s = process_time() - solving
         state, schedule = conclude(state, job, result)
         stored = dump_state(state)
-        yield Day(len(stored), len(schedule.deliveries), solve_s, perf_counter() - began - solve_s)
+        yield Day(len(stored), len(schedule.deliveries), solve_s, process_time() - began - solve_s)
 
 
 def main() -> None:
@@ -94,7 +95,7 @@ def main() -> None:
         for day in run(options.days, options.seed, solve, Budget(options.time_limit, options.seed)):
             days.append(day)
             status.update(f"day {len(days)} of {options.days}")
-    table = Table("Days", "Most state bytes", "Most deliveries", "Median solve ms", "Median other ms")
+    table = Table("Days", "Most state bytes", "Most deliveries", "Median solve CPU ms", "Median other CPU ms")
     for first in range(0, len(days), _MONTH_DAYS):
         month = days[first : first + _MONTH_DAYS]
         table.add_row(

@@ -11,6 +11,7 @@ from offtake.model.errors import InputError
 from offtake.model.event import parse_event
 from offtake.model.problem import Problem, Situation
 from offtake.model.schedule import Schedule, Setpoint
+from offtake.planning import bounds
 from offtake.planning.codec import dump_state, load_state
 from offtake.planning.events import apply
 from offtake.planning.jobs import conclude, prepare
@@ -118,3 +119,15 @@ def test_events_that_make_no_sense_together_are_refused_or_planned(seed, solver)
     starts = [schedule.effective_from for schedule in schedules]
     assert starts == sorted(starts)
     assert schedules
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_folding_history_away_changes_no_revision(seed, monkeypatch):
+    def totals():
+        schedules = [revision.schedule for revision in revisions_of(events, greedy)]
+        return [(entry.delivered_m3, entry.planned_m3) for schedule in schedules for entry in schedule.deliveries]
+
+    events = Story(seed).delivered()
+    whole = totals()
+    monkeypatch.setattr(bounds, "LATE_NEWS", timedelta(minutes=10))
+    assert totals() == [pytest.approx(pair, abs=0.01) for pair in whole]
