@@ -129,7 +129,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, pipeline: north}
             exp_annotations:
-              summary: The stored state of north is damaged or of a newer version
+              summary: The stored state of north cannot be read or written
               runbook_url: docs/runbook.md#offtakepipelinestopped
       - {eval_time: 2m, alertname: OfftakePipelineStopped, exp_alerts: []}
 

@@ -50,7 +50,7 @@ groups:
         expr: max by (pipeline) (offtake_pipeline_stopped) == 1
         labels: {severity: critical}
         annotations:
-          summary: "The stored state of {{ $labels.pipeline }} is damaged or of a newer version"
+          summary: "The stored state of {{ $labels.pipeline }} cannot be read or written"
           runbook_url: docs/runbook.md#offtakepipelinestopped
 
   - name: offtake-service

@@ -47,7 +47,7 @@ def assert_it_works(installed, folder):
     assert run("python", "-c", "import offtake; print(offtake.__file__)").startswith(str(installed))
     (folder / "winter.yaml").write_text(run("offtake", "example", "paper-winter"), encoding="utf-8")
     outputs = [f"--output=winter.{ending}" for ending in ("html", "xlsx", "png")]
-    assert "deviation 437.5" in run("offtake", "plan", "winter.yaml", *outputs)
+    assert re.search(r"optimal, .* \(bound 437\.545\)", run("offtake", "plan", "winter.yaml", *outputs))
     assert "10 events gave 6 revisions through Kafka" in run("offtake", "demo")
 
 

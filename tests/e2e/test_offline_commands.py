@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -47,7 +48,8 @@ def offtake(tmp_path):
 def test_plan_writes_every_format_and_check_accepts_the_schedule(offtake, tmp_path):
     starts = {"json": b"{", "html": b"<!doctype", "csv": b"station,", "xlsx": b"PK", "svg": b"<svg", "PNG": b"\x89PNG"}
     outputs = [part for ending in starts for part in ("-o", f"winter.{ending}")]
-    assert "deviation 437.5" in offtake("plan", "paper-winter", *outputs, "--seed", 7, "--timezone", "+08:00").stdout
+    shown = offtake("plan", "paper-winter", *outputs, "--seed", 7, "--timezone", "+08:00").stdout
+    assert re.search(r"optimal, deviation 43[78]\.\d+ m³ \(bound 437\.545\)", shown)
     for ending, start in starts.items():
         assert (tmp_path / f"winter.{ending}").read_bytes().startswith(start)
     schedule = json.loads((tmp_path / "winter.json").read_bytes())
@@ -170,6 +172,13 @@ def test_example_version_and_help(offtake):
 def test_starting_loads_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", "import sys, offtake.cli; print(*sys.modules)"], text=True)
     assert not set(loaded.split()) & {"aiohttp", "aiokafka", "jinja2", "mip", "numpy", "openpyxl", "pydantic", "yaml"}
+
+
+@pytest.mark.parametrize(("redirection", "status", "message"), [(">&-", 0, ""), (">/dev/full", 1, "No space left")])
+def test_a_closed_or_full_standard_output(redirection, status, message):
+    command = ["sh", "-c", f'"$@" {redirection}', "sh", *COMMAND, "example"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (status, True, False)
 
 
 def test_a_reader_that_stops_early_causes_no_traceback():

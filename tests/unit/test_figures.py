@@ -4,11 +4,13 @@ import io
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
+from itertools import pairwise
 from xml.etree.ElementTree import fromstring
 from zoneinfo import ZoneInfo
 
 import pytest
 import resvg_py
+from matplotlib.path import Path
 from PIL import Image
 
 from offtake.model.errors import InputError
@@ -46,6 +48,31 @@ def test_each_draw_is_a_bar_from_its_start_to_its_end():
         heights[point.station] = float(bar.get("y")) + float(bar.get("height")) / 2
     first, second, third, _ = (heights[f"{number}#OS"] for number in (1, 2, 3, 4))
     assert (second - first) / (third - second) == pytest.approx(32.7 / 18.5, rel=0.01)  # the segments' lengths
+
+
+@pytest.mark.parametrize("name", ["paper-winter", "medium-exact", "blocked"])
+def test_the_band_at_each_time_and_place_is_the_batch_that_the_simulator_finds(name):
+    shown = subject(name)
+    svg = transport_diagram(shown)
+    bands = [
+        (tip, Path([[float(part) for part in corner.split(",")] for corner in mark.get("points").split()]))
+        for mark, tip in marks(svg, "Batch ")
+        if mark.tag.endswith("polygon")
+    ]
+    rules = [line.get("points") for line in fromstring(svg).findall("{*}polyline[@stroke-width='0.7']")]
+    heights = [float(points.split(",")[-1]) for points in rules]
+    checked = 0
+    for passage, (upper, lower) in zip(shown.trace.passages, pairwise(heights), strict=True):
+        for hours in (shown.trace.end_h * step / 20 for step in range(1, 20)):
+            held, x = passage.held_at(hours), shown.time_axis.x(hours)
+            scale, head = (lower - upper) / sum(parcel.volume_m3 for parcel in held), upper
+            for batch, volume in held:
+                head += volume * scale
+                if volume * scale > 8:
+                    over = [tip for tip, band in bands if band.contains_point((x, head - volume * scale / 2))]
+                    assert over[-1].startswith(f"Batch {batch},")
+                    checked += 1
+    assert checked > 90
 
 
 def test_interfaces_say_whether_they_mix():

@@ -5,6 +5,8 @@ Each command imports what it needs when it runs, so that none pays for another's
 
 import os
 import sys
+from io import TextIOWrapper
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -52,22 +54,32 @@ kafka_commands.register(app)
 
 def main() -> None:
     """Run a command. What a user can put right ends in a message and an exit status, never a traceback."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115 - a closed stream, for good
+        if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+        setattr(sys, name, stream)
     try:
         app(prog_name="offtake")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        sys.exit(Exit.FAILED)
-    except (ValueError, RuntimeError) as error:
-        from offtake.cli.console import complain
-        from offtake.model.errors import InputError
-        from offtake.planning.codec import TooLargeError
-        from offtake.planning.once import UnsafeScheduleError
-        from offtake.solver.request import WorkerError
-
-        if not isinstance(error, InputError | WorkerError | UnsafeScheduleError | TooLargeError):
+    except Exception as error:
+        if (status := _status(error)) is None:
             raise
-        complain(str(error))
-        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)
+        if isinstance(error, OSError):  # if standard output failed, its flush at exit would fail again
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            from offtake.cli.console import complain
+
+            complain(str(error))
+        sys.exit(status)
+
+
+def _status(error: Exception) -> Exit | None:
+    """None for a fault in Offtake itself, whose traceback is wanted."""
+    from offtake.model.errors import InputError
+    from offtake.planning.codec import TooLargeError
+    from offtake.planning.once import UnsafeScheduleError
+    from offtake.solver.request import WorkerError
+
+    if isinstance(error, InputError):
+        return Exit.BAD_INPUT
+    return Exit.FAILED if isinstance(error, OSError | WorkerError | UnsafeScheduleError | TooLargeError) else None

@@ -52,9 +52,12 @@ def plan(
         from offtake.solver.search import solve
 
         with Ticker("planning") as ticker:
+            pool.wait_until_warm()  # the time limit is for searching
             schedule = issue(request, solve(request, pool, progress=ticker.searched))
     for path in outputs:
-        write_atomically(path, encoded(path, situation, schedule, zone))
+        with Ticker(f"writing {path}"):
+            data = encoded(path, situation, schedule, zone)
+        write_atomically(path, data)
 
     from offtake.cli.console import aside, say
     from offtake.cli.tables import print_revision, print_schedule

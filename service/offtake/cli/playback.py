@@ -14,10 +14,11 @@ from offtake.model.errors import InputError
 from offtake.planning.replay import Refusal, Unplanned, replay
 from offtake.planning.warnings import some_of
 from offtake.report.wording import counted
-from offtake.solver.request import Budget, Request, Result, Workers
+from offtake.runtime.pool import Pool
+from offtake.solver.request import Budget, Request, Result
 
 
-def play(source: str, output: Path | None, workers: Workers, budget: Budget, notice_s: float, zone: tzinfo) -> Exit:
+def play(source: str, output: Path | None, pool: Pool, budget: Budget, notice_s: float, zone: tzinfo) -> Exit:
     lines = read_events(source)
     if output:
         if output.suffix.lower() in set(SUFFIXES) - {".json"}:
@@ -36,7 +37,8 @@ def play(source: str, output: Path | None, workers: Workers, budget: Budget, not
         from offtake.solver.search import solve
 
         with Ticker(f"planning {request.situation.problem.pipeline.pipeline_id}") as ticker:
-            return solve(request, workers, progress=ticker.searched)
+            pool.wait_until_warm()  # the time limit is for searching
+            return solve(request, pool, progress=ticker.searched)
 
     for line in lines:
         if line.refusal:

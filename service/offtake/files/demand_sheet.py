@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from offtake.files import cells
 from offtake.files.columns import REQUIRED, TIMES, VOLUMES, Column, Header, named_fields, parse_header, tidy
@@ -21,32 +22,43 @@ _MOST_FAULTS = 10
 _NUMBERS = (*VOLUMES, "weight")
 
 
+class _Table(NamedTuple):
+    header: Header
+    rows: dict[int, list[object]]
+    """Those that should hold a demand, by number."""
+    delimiter: str | None
+    where: str
+    """Goes before a row's number in a message."""
+
+
 def parse_demands(data: bytes, problem: Problem | None, options: SheetOptions) -> tuple[Demand, ...]:
     if is_workbook(data):
-        return _from_grids(workbook_grids(data, options.sheet), problem, options)
+        return _demands(_table(workbook_grids(data, options.sheet)), problem, options)
     try:
         text = decode_text(data, options.encoding)
     except InputError:
         if options.encoding or marked_encoding(data):
             raise
         return _from_code_page(data, problem, options)
-    return _from_grids(csv_grids(text), problem, options)
+    return _demands(_table(csv_grids(text)), problem, options)
 
 
 def _from_code_page(data: bytes, problem: Problem | None, options: SheetOptions) -> tuple[Demand, ...]:
     """A legacy file does not name its code page. It is read only if all that fit give the same demands."""
     outcomes: dict[tuple[Demand, ...], str] = {}
-    refusals: list[InputError] = []
+    at_header: list[InputError] = []
+    in_rows: list[InputError] = []
     for code_page in _CODE_PAGES:
+        table = None
         try:
-            text = data.decode(code_page)
-            outcomes.setdefault(_from_grids(csv_grids(text), problem, options), code_page)
+            table = _table(csv_grids(data.decode(code_page)))
+            outcomes.setdefault(_demands(table, problem, options), code_page)
         except UnicodeDecodeError:
             continue
         except InputError as error:
-            refusals.append(error)
+            (in_rows if table else at_header).append(error)
     if not outcomes:
-        nearest = min(refusals, key=lambda error: str(error).count("\n"))
+        nearest = min(in_rows or at_header, key=lambda error: str(error).count("\n"))
         raise InputError(f"{nearest}\nthe file is not UTF-8; if names look wrong above, pass --encoding")
     planned = problem.injection_plan.products if problem else {}
     matches = {demands: sum(demand.batch in planned for demand in demands) for demands in outcomes}
@@ -62,7 +74,7 @@ def _from_code_page(data: bytes, problem: Problem | None, options: SheetOptions)
     return first
 
 
-def _from_grids(grids: Iterable[Grid], problem: Problem | None, options: SheetOptions) -> tuple[Demand, ...]:
+def _table(grids: Iterable[Grid]) -> _Table:
     grid, header_row = _find_header(list(grids))
     where = f"sheet {quote(grid.sheet)}, " if grid.sheet else ""
     if grid.fault:
@@ -78,13 +90,18 @@ def _from_grids(grids: Iterable[Grid], problem: Problem | None, options: SheetOp
         raise InputError(f"{where}row {header_row}: there are no demands below this header")
     if len(rows) > limits.MAX_DEMANDS:
         raise InputError(f"{where}has {len(rows):,} demands; the most is {limits.MAX_DEMANDS:,}")
-    mark = options.decimal or _decimal_mark(grid, header, rows.values())
+    return _Table(header, rows, grid.delimiter, where)
+
+
+def _demands(table: _Table, problem: Problem | None, options: SheetOptions) -> tuple[Demand, ...]:
+    header, rows, delimiter, where = table
+    mark = options.decimal or _decimal_mark(table)
     demands: dict[DemandKey, tuple[int, Demand]] = {}
     faults = []
     for number, row in rows.items():
         try:
             with blaming(f"{where}row {number}"):
-                _check_shape(row, header, grid.delimiter)
+                _check_shape(row, header, delimiter)
                 demand = _demand(row, header, mark, problem)
                 earlier, _ = demands.setdefault(demand.key, (number, demand))
                 if earlier != number:
@@ -112,7 +129,8 @@ def _find_header(grids: list[Grid]) -> tuple[Grid, int]:
                 titles = ", ".join(quote(cell) for cell in row[:8] if cell)
                 nearest, cause = len(named), f"row {number}: the header has no {missing} column; it has {titles}"
     if not found:
-        raise InputError(cause)
+        unread = [grid.fault for grid in grids if grid.fault]
+        raise InputError(unread[0] if unread and len(unread) == len(grids) and not nearest else cause)
     if len(found) > 1 and found[0][0].sheet:
         sheets = " and ".join(quote(grid.sheet) for grid, _ in found)
         raise InputError(f"the sheets {sheets} all hold demands; choose one with --sheet")
@@ -137,19 +155,19 @@ def _is_filler(row: list[object], header: Header, header_cells: list[object]) ->
     return len(labels) == 1 and bool(re.fullmatch(r"(grand |sub)?totals?:?|sum:?|合计|总计", labels[0], re.IGNORECASE))
 
 
-def _decimal_mark(grid: Grid, header: Header, rows: Iterable[list[object]]) -> DecimalMark | None:
+def _decimal_mark(table: _Table) -> DecimalMark | None:
     """The mark that the sheet's own numbers prove. Failing that, commas between cells leave the point."""
-    columns = [column for field, column in header.columns.items() if field in _NUMBERS]
-    shown = cells.marks_shown(_cell(row, column) for row in rows for column in columns)
+    columns = [column for field, column in table.header.columns.items() if field in _NUMBERS]
+    shown = cells.marks_shown(_cell(row, column) for row in table.rows.values() for column in columns)
     if len(shown) == 1:
         return shown.pop()
-    return DecimalMark.POINT if not shown and grid.delimiter == "," else None
+    return DecimalMark.POINT if not shown and table.delimiter == "," else None
 
 
 def _check_shape(row: list[object], header: Header, delimiter: str | None) -> None:
     """Refuse a row whose cells may have slipped, as when 1,867 is typed between commas without quotation marks."""
     for index, cell in enumerate(row):
-        if index not in header.titled and not _is_blank(cell):
+        if index > min(header.titled) and index not in header.titled and not _is_blank(cell):
             raise InputError(
                 f"{quote(cell)} is in column {index + 1}, which has no title; "
                 "give it one, or put quotation marks around a number that holds the delimiter"

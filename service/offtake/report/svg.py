@@ -1,5 +1,6 @@
 """A drawing surface over ElementTree, which keeps users' text as text."""
 
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -12,6 +13,7 @@ MUTED = "#566170"
 GRID = "#d9dee5"
 ALARM = "#b3261e"
 FONTS = "'Segoe UI', 'Helvetica Neue', Arial, 'Liberation Sans', 'Noto Sans', 'DejaVu Sans', sans-serif"
+_FINEST = 0.5
 
 Point = tuple[float, float]
 Tip = Sequence[str]
@@ -92,4 +94,10 @@ def _number(value: float | str) -> str:
 
 
 def _points(points: Iterable[Point]) -> str:
-    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
+    """Without corners too near the one before to be seen."""
+    corners = list(points)
+    kept = corners[:1]
+    for corner in corners[1:-1]:
+        if math.dist(corner, kept[-1]) >= _FINEST:
+            kept.append(corner)
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in (*kept, *corners[1:][-1:]))

@@ -28,6 +28,8 @@ from offtake.report.live import Summary, list_page, pipeline_page, present
 from offtake.report.page import content_security_policy
 
 _KEPT_PAGES = 8
+_SETPOINTS_A_MINUTE = 200
+"""Without news, a page is drawn again each minute, and a minute later for each this many setpoints."""
 _LIST_REST = 10
 """The list reads every state, so it is reused for this many times as long as that took."""
 
@@ -122,8 +124,9 @@ class _Pages:
         def rendered(version: str) -> str:
             return pipeline_page(state, now, self._zone(asked), version=version, **links)
 
-        minute = present(state, now).replace(second=0, microsecond=0)
-        return self._html(asked, (state.pipeline_id, state.revision, state.serial, minute), rendered)
+        minutes = 1 + len(state.schedule.setpoints if state.schedule else ()) // _SETPOINTS_A_MINUTE
+        period = present(state, now).timestamp() // (60 * minutes)
+        return self._html(asked, (state.pipeline_id, state.revision, state.serial, period), rendered)
 
     def schedule(self, asked: _Asked) -> web.Response:
         if (state := self._source.state(asked.pipeline_id)) is None:

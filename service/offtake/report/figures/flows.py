@@ -15,6 +15,7 @@ _FLOW: dict[str, float | str] = {"stroke": "#00507d", "stroke_width": 1.8}
 _MAXIMUM: dict[str, float | str] = {"stroke": INK, "stroke_dasharray": "7 4"}
 _MINIMUM: dict[str, float | str] = {"stroke": ALARM, "stroke_width": 1.4, "stroke_dasharray": "2 2"}
 _NARROWEST_HOVER = 2
+_MOST_HOVERS = 8_000
 _MOST_LISTED = 3
 
 
@@ -69,17 +70,19 @@ def _strip(canvas: Canvas, subject: Subject, index: int, flows: Sequence[Flow], 
         (axis.left - 10, (top + bottom) / 2), f"to {stations[index].id}", "end", axis.left - 14, font_weight=600
     )
     name = f"{stations[index - 1].id if index else 'Origin'} to {stations[index].id}"
-    for group in _hover_groups(flows, axis):
+    crowded = sum(map(len, subject.trace.flows)) > 2 * _MOST_HOVERS
+    narrowest = (RIGHT - axis.left) * len(stations) / _MOST_HOVERS if crowded else 0
+    for group in _hover_groups(flows, axis, max(narrowest, _NARROWEST_HOVER)):
         corners = (axis.x(group[0].start_h), top), (axis.x(group[-1].end_h), bottom)
         canvas.box(*corners, [name, *_described(subject, group)], fill_opacity=0)
 
 
-def _hover_groups(flows: Sequence[Flow], axis: TimeAxis) -> Iterator[list[Flow]]:
+def _hover_groups(flows: Sequence[Flow], axis: TimeAxis, narrowest: float) -> Iterator[list[Flow]]:
     """Flows one by one, except that neighbours too brief to point at go together."""
     group: list[Flow] = []
     for flow in flows:
-        wide = axis.x(flow.end_h) - axis.x(flow.start_h) >= _NARROWEST_HOVER
-        if group and (wide or axis.x(flow.start_h) - axis.x(group[0].start_h) >= _NARROWEST_HOVER):
+        wide = axis.x(flow.end_h) - axis.x(flow.start_h) >= narrowest
+        if group and (wide or axis.x(flow.start_h) - axis.x(group[0].start_h) >= narrowest):
             yield group
             group = []
         if flow.end_h - flow.start_h >= 1 / 3600:

@@ -15,6 +15,8 @@ from offtake.tracking.limits import line_stops
 _TOP = 112
 _LEAST_GAP = 36
 _TALLEST_BAR = 20
+_MOST_AT_FULL_WIDTH = 60  # interfaces
+_MOST_ARRIVALS = 3_000  # more would hide the draws
 _MIXING: dict[str, float | str] = {"stroke_width": 1.8}
 _SAME_FAMILY: dict[str, float | str] = {"stroke_width": 1, "stroke_dasharray": "5 3"}
 _OUTAGE: dict[str, float | str] = {"stroke_width": 7, "stroke_dasharray": "1.5 2"}
@@ -70,12 +72,15 @@ class _Diagram:
         return self.canvas.markup(self._legend())
 
     def _batches(self) -> None:
-        """Each batch covers all behind its head, and the next one paints over its tail."""
+        """A batch reaches back to the next head that no station draws off. Any between paint over it."""
         for index, batch in enumerate(self.batches):
-            later = (self.heads[other][-1] for other in self.batches[index + 1 :])
-            gone = next((x for x, y in later if y >= self.bottom - 0.01), self.right)
             head = self.heads.get(batch, [(self.axis.left, self.bottom)])
-            outline = [(head[0][0], _TOP), *head, (gone, head[-1][1]), (gone, _TOP)]
+            later = (self.heads[other] for other in self.batches[index + 1 :])
+            tail = next(
+                (path for path in later if path[-1][1] >= self.bottom - 0.01 or path[-1][0] >= self.right - 0.01),
+                [(self.right, _TOP)],
+            )
+            outline = [(head[0][0], _TOP), *head, (tail[-1][0], head[-1][1]), *reversed(tail), (tail[0][0], _TOP)]
             self.canvas.area(outline, [self._named(batch)], fill=self.palette.light(self.subject.products[batch]))
 
     def _stops(self) -> None:
@@ -100,12 +105,14 @@ class _Diagram:
 
     def _interfaces(self) -> None:
         products, families = self.subject.products, self.subject.pipeline.families
+        thinning = min(1, _MOST_AT_FULL_WIDTH / len(self.batches))
         for ahead, batch in pairwise(self.batches):
             mixing = families[products[ahead]] != families[products[batch]]
             tip = [f"{'Mixing interface' if mixing else 'Interface'}: {self._named(batch)}"]
             tip.append(f"behind batch {ahead}, {products[ahead]}")
-            self.canvas.line(self.heads[batch], (), **(_MIXING if mixing else _SAME_FAMILY))
-            self.canvas.line(self.heads[batch], tip, stroke_width=7, stroke_opacity=0)
+            style = _MIXING if mixing else _SAME_FAMILY
+            self.canvas.line(self.heads[batch], (), **style | {"stroke_width": float(style["stroke_width"]) * thinning})
+            self.canvas.line(self.heads[batch], tip, stroke_width=7 * thinning, stroke_opacity=0)
 
     def _injection(self) -> None:
         pieces = [piece for piece in self.subject.trace.passages[0].inflow if piece.rate_m3h]
@@ -127,7 +134,7 @@ class _Diagram:
                 _flow(point.rate_m3h, (point.end - point.start).total_seconds() / 3600),
             ]
             self._bar((axis.at(point.start), y - half), (axis.at(point.end), y + half), point.product, tip)
-        for arrival in subject.trace.arrivals:
+        for arrival in subject.trace.arrivals if len(subject.trace.arrivals) <= _MOST_ARRIVALS else ():
             tip = [f"The head of batch {arrival.batch} reaches {arrival.station}", subject.when(arrival.at)]
             self.canvas.dot((axis.at(arrival.at), heights[arrival.station]), 2.4, tip, fill="#fff", stroke=INK)
 
