@@ -18,7 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 from random import Random
 
-import psutil
+import psutil  # type: ignore[import-untyped,unused-ignore]
 
 from offtake.cli.console import say
 from offtake.cli.tables import print_table

@@ -1,5 +1,6 @@
 """Whatever is on an input topic is accepted or dead-lettered once, and stops nothing."""
 
+import asyncio
 import json
 from base64 import b64decode
 from datetime import timedelta
@@ -7,6 +8,8 @@ from random import Random
 
 import psutil
 import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from offtake.model import limits
 from offtake.model.dead_letter import DeadLetter
@@ -68,11 +71,25 @@ def test_junk_is_dead_lettered_once_with_its_bytes_and_reason(site):
     assert [letters[-1][name] for name in ("stage", "pipeline_id", "event_id")] == ["planner", "west", good["event_id"]]
 
 
+async def send_with_a_broken_header(site, topic):
+    """Brokers do not check that a header's name is UTF-8. Neither client at hand will write one that is not."""
+
+    class Latin(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    async with AIOKafkaProducer(bootstrap_servers=site.settings["bootstrap_servers"]) as producer:
+        batch = producer.create_batch()
+        batch._builder = _DefaultRecordBatchBuilderPy(2, 0, 0, -1, -1, -1, 2**14)
+        batch.append(timestamp=None, key=None, value=b"{}", headers=[(Latin("Köln"), b"")])
+        await (await producer.send_batch(batch, topic, partition=0))
+
+
 def test_a_record_that_the_client_cannot_unpack_costs_no_other(site):
     site.serve()
     topic, events = site.topics.inputs["demand_update"], opening("west")
     site.play(*events)
-    site.produce(topic, [b"{}"], partition=0, headers=[(b"\xff\xfe", b"a header's name should be UTF-8")])
+    asyncio.run(send_with_a_broken_header(site, topic))
     for partition in (1, 0):
         events.append(demand_change("west", len(events)))
         site.produce(topic, [text(events[-1])], partition=partition)

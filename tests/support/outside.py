@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from tests.support.events import Json
 from tests.support.waiting import PATIENCE_S, eventually
@@ -49,6 +49,7 @@ class Tail:
     """Reads one topic from its start, in the background."""
 
     def __init__(self, config: Mapping[str, Any], admin: AdminClient, topic: str, isolation: str) -> None:
+        self._config = dict(config)
         self._admin = admin
         self._isolation = IsolationLevel[isolation.upper()]
         self.topic = topic
@@ -74,11 +75,13 @@ class Tail:
         self._consumer.close()
 
     def _ends(self) -> dict[int, int] | None:
-        wanted = {TopicPartition(self.topic, index): OffsetSpec.latest() for index in self._read_to}
+        latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        wanted = {TopicPartition(self.topic, index): latest for index in self._read_to}
         found = self._admin.list_offsets(wanted, isolation_level=self._isolation, request_timeout=5)
         try:
             return {source.partition: end.result().offset for source, end in found.items()}
         except KafkaException:
+            self._admin = AdminClient(self._config)  # one that has seen its broker restart does not recover
             return None
 
     def _wait_for(self, partition: int, end: int) -> None:

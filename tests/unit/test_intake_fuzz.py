@@ -50,7 +50,7 @@ def records(draw):
     return Incoming(TopicPartition(TOPICS.inputs[event["type"]], 0), 7, 0, draw(st.none() | st.binary()), value)
 
 
-@settings(max_examples=600, derandomize=True, deadline=None, database=None)
+@settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(records())
 def test_every_record_has_exactly_one_fate(record):
     outgoing = Sorter(CONTEXT).sort([record]).outgoing

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from aiokafka import TopicPartition
 
+from offtake.model import limits
 from offtake.planning.codec import DamagedError, load_state
 from offtake.planning.state import PipelineState
 from offtake.runtime.kafka.clients import Clients, deadline
@@ -26,6 +27,15 @@ def state_record(topics: Topics, pipeline_id: str, state: bytes, home: int, appl
     """`home` is the pipeline's journal partition, and `applied` the last offset there that the state accounts for."""
     headers = ((_HOME, b"%d" % home), (_APPLIED, b"%d" % applied))
     return Outgoing(topics.state, pipeline_id.encode(), state, headers=headers)
+
+
+def pipeline_named(key: bytes | None) -> str | None:
+    """The pipeline id in a record's key, if it could be one."""
+    try:
+        text = (key or b"").decode()
+    except UnicodeDecodeError:
+        return None
+    return text if 0 < len(text) <= limits.MAX_ID_LENGTH else None
 
 
 @dataclass(frozen=True)
@@ -85,9 +95,8 @@ class Store:
         return max(loaded, key=lambda found: (found[0].revision, found[1]))
 
     def _keep(self, record: Incoming) -> None:
-        if record.key is None:
+        if (pipeline_id := pipeline_named(record.key)) is None:
             return
-        pipeline_id = record.key.decode(errors="replace")
         copies = dict(self._stored.get(pipeline_id, {}))
         if record.value is None:
             copies.pop(record.source.partition, None)

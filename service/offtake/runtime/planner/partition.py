@@ -14,6 +14,7 @@ from offtake.runtime.planner.pipeline import PipelinePlanner
 from offtake.runtime.planner.solves import Solves
 from offtake.runtime.planner.stored import StoredPipeline
 from offtake.runtime.planner.writer import Writer
+from offtake.runtime.store import pipeline_named
 from offtake.runtime.supervise import Crew, together
 
 _MOST_WAITING = 2_000
@@ -30,7 +31,7 @@ async def run_planner(context: Context, solves: Solves, number: int, restored: C
         # 2. Only now are the stored states and the position final.
         known = await context.restore(admin := await clients.admin())
         committed = (await transactions.positions(admin, [source])).get(source)
-        end = (await (await Ends.open(clients)).of([source]))[source]
+        ends = await Ends.open(clients)
         # 3. Read on from there.
         reader = await Reader.open(clients, [source], {source: committed.offset} if committed else None)
         pipelines: dict[str, StoredPipeline] = {}
@@ -41,7 +42,7 @@ async def run_planner(context: Context, solves: Solves, number: int, restored: C
         writer, crew = Writer(transactions, source, committed, unsaved), Crew()
         partition = _Partition(context, solves, source, writer, pipelines, crew)
         try:
-            await together(crew.run(), partition.run(reader, known, end, restored))
+            await together(crew.run(), partition.run(reader, ends, known, restored))
         finally:
             context.metrics.set_lag("planner", number, 0)
             for pipeline_id in pipelines:
@@ -65,20 +66,24 @@ class _Partition:
         self._pipelines = pipelines
         self._crew = crew
 
-    async def run(self, reader: Reader, known: list[str], end: int, restored: Callable[[], None]) -> None:
+    async def run(self, reader: Reader, ends: Ends, known: list[str], restored: Callable[[], None]) -> None:
+        source, metrics = self._source, self._context.metrics
+        end = (await ends.of([source]))[source]
         for pipeline_id in known:
             await self._adopt(pipeline_id, end)
         restored()
         while True:
             inboxes = [pipeline.inbox for pipeline in self._pipelines.values()]
             waiting = sum(map(len, inboxes))
-            self._context.metrics.set_lag("planner", self._source.partition, waiting + await reader.lag())
             if waiting > _MOST_WAITING or sum(item.size for inbox in inboxes for item in inbox) > _MOST_WAITING_BYTES:
+                unread = (await ends.of([source]))[source] - self._writer.read_to  # an idle reader does not know
+                metrics.set_lag("planner", source.partition, waiting + unread)
                 await asyncio.sleep(0.05)
                 continue
+            metrics.set_lag("planner", source.partition, waiting + await reader.lag())
             if strays := [record for record in await reader.read() if not await self._deliver(record)]:
                 await self._refuse(strays)
-            self._writer.read_to = (await reader.positions())[self._source]
+            self._writer.read_to = (await reader.positions())[source]
             await asyncio.sleep(0)
 
     async def _adopt(self, pipeline_id: str, end: int | None = None) -> None:
@@ -89,7 +94,7 @@ class _Partition:
 
     async def _deliver(self, record: Incoming) -> bool:
         """False for a record that the intake did not write."""
-        pipeline_id = (record.key or b"").decode(errors="replace")
+        pipeline_id = pipeline_named(record.key) or ""
         if pipeline_id and pipeline_id not in self._pipelines:
             if pipeline_id not in self._context.store:
                 await self._context.store.catch_up(or_until=pipeline_id)
