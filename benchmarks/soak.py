@@ -2,10 +2,11 @@
 
 It ends with status 1 if a read_committed consumer saw an event lost, a revision doubled or skipped, a stitched history
 that breaks a rule, or junk that was not dead-lettered exactly once; or if memory grew. The first replica is frozen but
-never killed, so that its memory can be followed through the whole run.
+never killed, so that its memory can be followed. The last fifth of the events comes as one burst, after the faults.
 """
 
 import argparse
+import math
 import re
 import statistics
 import sys
@@ -31,7 +32,7 @@ from tests.support.site import Site
 from tests.support.waiting import eventually
 
 DEFAULTS = Settings.model_construct()
-SECONDS_FOR_EACH_FAULT = 11
+SECONDS_FOR_EACH_FAULT = 9
 MOST_GROWTH = 1.15
 OWNED = re.compile(r"^offtake_owned_partitions (.+)$", re.MULTILINE)
 
@@ -43,17 +44,22 @@ class Soak:
         self.seed = seed
         self.replicas = [site.launch() for _ in range(replicas)]
         self.over = threading.Event()
+        self.faults_begun = threading.Semaphore(0)
         self.junk = 0
         self.faults: Counter[str] = Counter()
         self.takeovers_s: list[float] = []
         self.survivor_mb: list[float] = []
         self.most_mb = 0.0
 
-    def feed(self, events: list[Json], seconds: float) -> None:
-        """Send the events evenly over that time, with some repeats and some junk among them."""
-        random, began = Random(self.seed), time.monotonic()
+    def feed(self, events: list[Json], faults: int) -> None:
+        """Send a share of the events during each fault, with some repeats and some junk among them."""
+        random, share = Random(self.seed), math.ceil(len(events) / faults)
         for index, event in enumerate(events):
-            if self.over.wait(began + seconds * index / len(events) - time.monotonic()):
+            if index % share == 0:
+                while not self.faults_begun.acquire(timeout=0.1) and not self.over.is_set():
+                    pass
+                began = time.monotonic()
+            if self.over.wait(began + SECONDS_FOR_EACH_FAULT * (index % share) / share - time.monotonic()):
                 return
             self.site.send(event)
             if random.random() < 0.05:
@@ -74,6 +80,7 @@ class Soak:
         random = Random(self.seed)
         for number in range(count):
             eventually(lambda: self._sharing(self.replicas), "the replicas to share the partitions")
+            self.faults_begun.release()
             if number == count // 2:
                 self._restart_broker()
             if number % 2:
@@ -128,32 +135,34 @@ def run(soak: Soak, events: list[Json], faults: int) -> bool:
     site = soak.site
     for replica in soak.replicas:
         replica.wait_until_ready()
-    began = time.monotonic()
+    site.tail(site.topics.schedules)
+    steady, burst = events[: -len(events) // 5], events[-len(events) // 5 :]
     with ThreadPoolExecutor() as threads:
         try:
             threads.submit(soak.follow_memory)
-            feeding = threads.submit(soak.feed, events, max(1, faults) * SECONDS_FOR_EACH_FAULT)
+            began, feeding = time.monotonic(), threads.submit(soak.feed, steady, faults)
             soak.disturb(faults)
             feeding.result()
-            for event in events:
+            for event in steady:
                 site.answer(event)
+            steady_s, memory, began = time.monotonic() - began, list(soak.survivor_mb), time.monotonic()
+            site.play(*burst)
+            burst_s = time.monotonic() - began
         finally:
             soak.over.set()
-    seconds = time.monotonic() - began
     histories = check_promises(site, events)
     letters = Counter(letter["value_text"] for letter in site.dead_letters(soak.junk))
     assert letters == {f"junk {number + 1}": 1 for number in range(soak.junk)}, f"dead letters: {letters}"
 
-    third = max(1, len(soak.survivor_mb) // 3)
-    middle, last = max(soak.survivor_mb[-2 * third : -third]), max(soak.survivor_mb[-third:])
+    third = max(1, len(memory) // 3)
+    middle, last = max(memory[-2 * third : -third]), max(memory[-third:])
     statuses = Counter(schedule.status for history in histories.values() for schedule in history)
     takeovers = soak.takeovers_s or [0.0]
     rows = [
         ("Replicas, pipelines", f"{len(soak.replicas)}, {len(histories)}"),
-        (
-            "Events, each in exactly one revision",
-            f"{len(events)} in {seconds:.0f} s: {len(events) / seconds:.1f} a second",
-        ),
+        ("Events, each in exactly one revision", str(len(events))),
+        ("Events a second: offered among the faults", f"{len(steady) / steady_s:.1f} for {steady_s:.0f} s"),
+        ("Events a second: answered in a burst", f"{len(burst) / burst_s:.1f} for {burst_s:.0f} s"),
         ("Revisions, none doubled or skipped", ", ".join(f"{count} {status}" for status, count in statuses.items())),
         ("Stitched histories that are valid", str(len(histories))),
         ("Junk, each dead-lettered once", str(soak.junk)),
@@ -183,7 +192,7 @@ def main() -> None:
         with Site(broker.address, logs, quick=False) as site:
             site.settings |= {"workers": 1, "time_limit_s": 0.5}  # all the replicas share this machine
             events = stream(asked.pipelines, asked.events, Random(asked.seed))
-            flat = run(Soak(site, broker, asked.replicas, asked.seed), events, asked.faults)
+            flat = run(Soak(site, broker, asked.replicas, asked.seed), events, max(1, asked.faults))
     sys.exit(0 if flat else "memory grew")
 
 
