@@ -95,6 +95,11 @@ def test_a_code_page_that_changes_no_demand_needs_no_choice():
     assert volumes("Märzplan\nStation,Batch,Volume (m³)\nA,2,5\n".encode("cp1252"), None) == [("A", "2", 5)]
 
 
+def test_the_manuals_example():
+    manual = (Path(__file__).parents[2] / "docs" / "spreadsheets.md").read_text(encoding="utf-8")
+    assert volumes(manual.split("```csv\n")[1].split("```")[0]) == [("1#OS", "3", 1974.5), ("2#OS", "5", 1527)]
+
+
 def test_units_and_optional_fields():
     (demand,) = read(
         "Station,Batch,Volume (bbl),Max volume (m³),Weight,Not before,Not after (Asia/Shanghai)\n"
