@@ -35,10 +35,16 @@ def quote(value: object) -> str:
 
 def explain(error: ValidationError) -> InputError:
     """Pydantic's findings in the input's own terms, such as ``demands[3].station: unknown station 'X'``."""
-    faults = [_describe(detail) for detail in error.errors(include_url=False)[:_MOST_FAULTS]]
-    if error.error_count() > _MOST_FAULTS:
-        faults.append(f"and {error.error_count() - _MOST_FAULTS} more")
+    details = [detail for detail in error.errors(include_url=False) if not _is_an_echo(detail)]
+    faults = [_describe(detail) for detail in details[:_MOST_FAULTS]]
+    if len(details) > _MOST_FAULTS:
+        faults.append(f"and {len(details) - _MOST_FAULTS} more")
     return InputError("\n".join(faults))
+
+
+def _is_an_echo(detail: ErrorDetails) -> bool:
+    """A list whose entries are all faulty is also reported as too short, which it is not."""
+    return detail["type"] == "too_short" and bool(detail["input"])
 
 
 def _describe(detail: ErrorDetails) -> str:

@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+.PHONY: demo install test test-slow lint format generated lock
+
+demo: install
+	$(BIN)/offtake demo
+
+install: $(VENV)/installed
+
+test: lint
+	$(BIN)/pytest -m "not slow" --durations=10
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -m slow
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(VENV)/installed-dev
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+# Files that are made from the code.
+generated: $(VENV)/installed-dev
+	$(BIN)/python schemas/generate.py
+	$(BIN)/offtake plan paper-winter -o docs/diagram.svg
+
+# Pins the newest versions that pyproject.toml allows.
+lock:
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/pip install --quiet --editable '.[dev]'
+	{ head -n 1 requirements.lock; build/lock/bin/pip freeze --exclude-editable; } > build/requirements.lock
+	mv build/requirements.lock requirements.lock
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Offtake needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing Offtake into $(VENV)"
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing Offtake and its test tools into $(VENV)"
+	$(INSTALL) --editable '.[dev]'
+	@touch $@ $(VENV)/installed
