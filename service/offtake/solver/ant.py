@@ -9,8 +9,16 @@ from offtake.solver.draws import Draws
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, placed, with_run
 from offtake.solver.slices import around
-from offtake.solver.trip import Orders, Trip, Walk
-from offtake.solver.tune import T
+from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
+
+_TRIES = 12
+_BEFORE = (0.15, 0.55)
+"""The share of a slice that lies before the trouble. Most lies after, where a change has its effects."""
+
+_LIKELY, _UNLIKELY = 4.0, 0.2
+_CLOSE_NODES = 20
+_NEAR_NODES = 90
+"""Runs are re-placed, and the damage is mended, within this many nodes."""
 
 
 @dataclass(frozen=True)
@@ -35,33 +43,52 @@ class Ant:
         draws, choices, touched = home.draws, [], [self.at]
         for slot in self._slots_to_replace(walk):
             demand = int(walk.line.slots.demand[slot])
-            placement = Placement(random.choice(len(Placement), p=self.trails[demand] / self.trails[demand].sum()))
-            old, new = draws.only(np.array([slot])), placed(home, slot, placement, random)
+            odds = self.trails[demand] * self._appeal(home, slot)
+            placement = Placement(random.choice(len(Placement), p=odds / odds.sum()))
+            old, new = draws.only(np.array([slot])), placed(home, slot, placement, self.at, random)
             touched += [*old.start, *old.end, *new.start, *new.end]
             draws = with_run(home, draws, slot, new)
             choices.append((demand, placement))
 
         def span_for(attempt: int) -> Span:
-            start, end = around(walk.times, self.at, self.nodes, random.uniform(*T.before))
-            return (min(start, *touched), max(end, *touched)) if attempt < 2 else (start, end)
+            mending = bool(choices) and (attempt < 2 or (home.valid and not walk.motion.valid))
+            nodes = min(self.nodes, _NEAR_NODES) if mending else self.nodes // 2**walk.overruns
+            start, end = around(walk.times, self.at, nodes, random.uniform(*_BEFORE))
+            return (min(start, *touched), max(end, *touched)) if mending else (start, end)
 
         if choices:
             walk.motion = Motion(walk.line, draws)
-        walk.descend(span_for, T.tries, to_beat=home.score, seeds_from=1 if choices else 0)
+        walk.descend(span_for, _TRIES, to_beat=home.score, seeds_from=1 if choices else 0)
         return walk.trip(tuple(choices))
 
+    def _appeal(self, home: Motion, slot: int) -> Floats:
+        """How promising each placement looks before the pheromone is counted."""
+        line, appeal = home.line, np.ones(len(Placement))
+        demand = line.slots.demand[slot]
+        if home.valid and abs(home.volumes[demand] - line.demands.wanted[demand]) < 0.01:
+            appeal[Placement.LEAVE] = _UNLIKELY
+        if self.slot is not None and slot != self.slot:
+            above = line.slot_station[slot] < line.slot_station[self.slot]
+            appeal[Placement.TOWARD if above else Placement.AWAY] = _LIKELY
+        return appeal
+
     def _slots_to_replace(self, walk: Walk) -> list[int]:
-        """The troubled slot, others of its batch, or others whose batches pass at about that time."""
+        """The troubled slot, others of its batch, or others whose batches pass at about that time.
+
+        A run that is flat out for all of its batch's passing has nowhere else to go, so it is seldom chosen.
+        """
         if not self.replaces:
             return []
-        line, (opens, closes) = walk.line, walk.motion.passing
-        start, end = around(walk.times, self.at, T.near)
-        near = (opens <= end) & (closes >= start)
-        start, end = around(walk.times, self.at, self.nodes if len(walk.times) > 140 else 1000)
-        inside = (np.minimum(opens, end) >= start) & (np.maximum(closes, start) <= end) & (closes > opens)
-        odds = (near & inside).astype(float)
+        line, draws, times, (opens, closes) = walk.line, walk.motion.draws, walk.times, walk.motion.passing
+        start, end = around(times, self.at, _NEAR_NODES if len(times) > SMALL_NODES else SMALL_NODES)
+        within_reach = (opens >= start) & (closes <= end) & (closes > opens)
+        start, end = around(times, self.at, _CLOSE_NODES)
+        close, during = (opens <= end) & (closes >= start), (opens <= self.at) & (closes >= self.at)
+        odds = (within_reach * np.where(during, _LIKELY, close)).astype(float)
         if self.slot is not None:
-            odds[inside & (line.slot_batch == line.slot_batch[self.slot])] += 1
-            odds[self.slot] += 1 + odds.sum() * T.own
+            odds[within_reach & (line.slot_batch == line.slot_batch[self.slot])] += 1
+            odds[self.slot] += 0.1 + odds.sum() / 2
+        most = line.stations.max_rate[line.slot_station] * (closes - opens)
+        odds[(most > 0) & (np.bincount(draws.slot, draws.rate * draws.hours, len(most)) > 0.95 * most)] *= _UNLIKELY
         count = min(self.replaces, int(np.count_nonzero(odds)))
         return walk.random.choice(len(odds), count, replace=False, p=odds / odds.sum()).tolist() if count else []

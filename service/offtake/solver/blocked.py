@@ -10,7 +10,7 @@ from offtake.solver.draws import INSTANT_H, NOTHING, Draws
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, with_run
-from offtake.solver.order import Checks, order_of
+from offtake.solver.order import order_of
 from offtake.solver.slices import around, node_times
 from offtake.solver.trip import Orders
 from offtake.solver.volume_lp import VolumeProgram
@@ -78,5 +78,7 @@ class Pushing:
         line = line.until(min(until + _PROBE_H * 10 ** random.uniform(0, 2), line.horizon))
         trails = np.ones((len(line.demands.wanted), len(Placement)))
         orders = replace(self.orders, line=line, target=line.deviation(draws.volumes(line)) + line.penalty * 0.05)
-        trip = Ant(orders, draws, until, None, int(random.integers(4)), _NODES, trails, (int(random.integers(2**32)),))()
+        trip = Ant(
+            orders, draws, until, None, int(random.integers(4)), _NODES, trails, (int(random.integers(2**32)),)
+        )()
         return trip.draws, trip.lps

@@ -8,12 +8,15 @@ import numpy as np
 from offtake.solver.arrays import Flags, Ints, Span
 from offtake.solver.draws import Draws
 from offtake.solver.line import Line
-from offtake.solver.motion import Motion
+from offtake.solver.motion import TOLERANCE_M3, Motion
 from offtake.solver.order import Order, Ranks, order_of
 from offtake.solver.rate_lp import BRIEF_H, RateProgram
-from offtake.solver.tune import T
 
+_PATIENCE = 6
+_MOST_LPS = 60
+_RETREAT = 0.7
 _CORRECTIONS = 4
+_ROUNDING_M3 = 1e-3
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,10 @@ def roughness(draws: Draws) -> float:
     return len(draws) + 2 * int(np.count_nonzero(draws.hours < 1 / 6)) + 0.05 * float(np.log1p(size).sum())
 
 
-def restless(draws: Draws, pinned: Ints) -> Flags:
-    """The pieces that calming could do away with or lengthen."""
-    return (~draws.first | (draws.hours < 1 / 6)) & ~np.isin(draws.slot, pinned)
+def restless(line: Line, draws: Draws, pinned: Ints) -> Flags:
+    """The pieces that calming could do away with or lengthen. A run too small to last ten minutes cannot be helped."""
+    long_enough = draws.rate * draws.hours >= BRIEF_H * line.stations.min_rate[line.slot_station[draws.slot]]
+    return (~draws.first | ((draws.hours < 1 / 6) & long_enough)) & ~np.isin(draws.slot, pinned)
 
 
 def calm(task: Calming) -> tuple[Draws, int]:
@@ -52,51 +56,53 @@ class _Calmer:
         self.random = np.random.default_rng(task.seed)
         self.ranks: Ranks | None = None
         self.lps = 0
+        self.best = Motion(task.line, task.draws)
+        self.most_breach = min(self.best.breach + _ROUNDING_M3, TOLERANCE_M3)
 
     def run(self) -> tuple[Draws, int]:
         """Try for all steps at once, then for fewer and in shorter strides each time that fails."""
-        task = self.task
-        best, misses = Motion(task.line, task.draws), 0
-        typical_h = float(np.median(task.draws.hours))
-        while misses < T.cmiss and self.lps < T.clps and time.monotonic() < task.deadline and self._has_work(best.draws):
-            order = self._order(best)
-            chosen = restless(order.pieces, task.pinned) & (self.random.random(len(order.pieces)) < T.csub**misses + 0.1)
-            stride = T.cstride**misses
-            hours, share = [(typical_h * stride, stride), (np.inf, 0), (typical_h * stride, stride), (0, 1)][misses % 4]
-            program = RateProgram(order, task.pinned, hours, share)
-            lengthen = (order.pieces.hours < BRIEF_H) & (self.random.random(len(chosen)) < 0.25 * misses)
-            program.flatten(chosen & ~lengthen & ~np.roll(lengthen, 1))
-            program.shun_brief_pieces(lengthen)
-            found = self._corrected(self._solve(program), lengthen=bool(lengthen.any()))
-            gain = 0.0 if found is None else roughness(best.draws) - roughness(found.draws)
+        misses = 0
+        while misses < _PATIENCE and self.lps < _MOST_LPS and self._has_work():
+            found = self._attempt(misses)
+            gain = -1.0 if found is None else roughness(self.best.draws) - roughness(found.draws)
             if found is not None and gain > -1e-9:
-                best = found
+                self.best = found
             misses = max(misses - 2, 0) if gain > 0.3 else misses + 1
-        return best.draws, self.lps
+        return self.best.draws, self.lps
 
-    def _has_work(self, draws: Draws) -> bool:
-        start, end = self.task.span
-        return bool(np.any(restless(draws, self.task.pinned) & (draws.start >= start) & (draws.start < end)))
+    def _has_work(self) -> bool:
+        task, draws, (start, end) = self.task, self.best.draws, self.task.span
+        work = restless(task.line, draws, task.pinned) & (draws.start >= start) & (draws.start < end)
+        return bool(work.any()) and time.monotonic() < task.deadline
 
-    def _corrected(self, motion: Motion | None, lengthen: bool) -> Motion | None:
-        """Newton steps back to valid draws of the allowed deviation, for as long as they converge."""
-        error = np.inf
-        for _ in range(_CORRECTIONS):
-            if motion is None or self._error(motion) <= 0 or self._error(motion) > 0.5 * error:
+    def _attempt(self, misses: int) -> Motion | None:
+        """Newton steps take turns with exact ones, in which only times or only rates move."""
+        task, order, stride = self.task, self._order(self.best), _RETREAT**misses
+        newton = float(np.median(task.draws.hours)) * stride, stride
+        program = RateProgram(order, task.pinned, *[newton, (np.inf, 0.0), newton, (0.0, 1.0)][misses % 4])
+        chance = self.random.random((2, len(order.pieces)))
+        lengthen = (order.pieces.hours < BRIEF_H) & (chance[0] < 0.25 * misses)
+        steps = restless(task.line, order.pieces, task.pinned) & (chance[1] < stride + 0.1)
+        program.flatten(steps & ~lengthen & ~np.roll(lengthen, 1))
+        program.shun_brief_pieces(lengthen)
+        return self._corrected(self._solve(program), hold_lengths=bool(lengthen.any()))
+
+    def _corrected(self, motion: Motion | None, hold_lengths: bool) -> Motion | None:
+        """Newton steps back to valid draws of the same deviation, for as long as they converge."""
+        found, last_error = None, np.inf
+        for left in range(_CORRECTIONS, -1, -1):
+            if motion is None:
                 break
-            error = self._error(motion)
-            program = RateProgram(self._order(motion), self.task.pinned, np.inf, 1)
-            program.shun_brief_pieces(lengthen & (program.order.pieces.hours > 0.9 * BRIEF_H))
+            if motion.deviation <= self.task.allowed and motion.breach <= self.most_breach:
+                found = motion
+            error = max(motion.deviation - self.best.deviation - _ROUNDING_M3, 0)
+            error += max(motion.breach - self.most_breach, 0)
+            if not left or not 0 < error < last_error / 2:
+                break
+            program, last_error = RateProgram(self._order(motion), self.task.pinned, np.inf, 1), error
+            program.shun_brief_pieces(hold_lengths & (program.order.pieces.hours > 0.9 * BRIEF_H))
             motion = self._solve(program)
-        return motion if motion is not None and self._error(motion) <= 0 else None
-
-    def _error(self, motion: Motion) -> float:
-        return max(motion.deviation - self.task.allowed, 0) + max(motion.breach - self.breach, 0)
-
-    @property
-    def breach(self) -> float:
-        if not hasattr(self,"_b"): self._b = min(Motion(self.task.line, self.task.draws).breach + 0.001, 0.05)
-        return self._b
+        return found
 
     def _order(self, motion: Motion) -> Order:
         reverse = self.ranks if self.random.random() < 0.7 else None

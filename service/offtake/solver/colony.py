@@ -6,99 +6,89 @@ import numpy as np
 
 from offtake.solver.ant import Ant
 from offtake.solver.arrays import Floats
-from offtake.solver.draws import Draws
-from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement
 from offtake.solver.slices import node_times
 from offtake.solver.trip import GAIN, Orders, Trip
-from offtake.solver.tune import T
+from offtake.solver.trip_kinds import TripKind, TripKinds
 
 TRAILS = len(Placement) + 1
 """Each demand has pheromone for each way of placing its run and, last, for sending an ant to it at all."""
 
-FAINTEST, STRONGEST = 0.05, 5.0
+FAINTEST, STRONGEST = 0.05, 3.0
+_EVAPORATION = 0.2
+_NODES_PER_ANT = 120
+_FEWEST_ANTS, _MOST_ANTS = 4, 16
+_MOST_REPLACED = 3
 
 
 class Colony:
-    def __init__(self, line: Line, start: Draws, seed: tuple[int, ...], trails: Floats) -> None:
+    def __init__(self, nest: Motion, seed: tuple[int, ...], trails: Floats) -> None:
         """The pheromone in `trails` is updated in place."""
-        self.line = line
-        self.nest = self.best = Motion(line, start)
-        self.trails = trails
+        self.line = nest.line
+        self.nest = nest
         self.generation = 0
-        self.fruitless = 0
-        """Ants that have come back since the best score last fell."""
+        self._trails = trails
         self._seed = seed
         self._random = np.random.default_rng(seed)
-        self._descent_pays = 1.0
-
-    def send(self, orders: Orders) -> list[Ant]:
-        """The next generation. Its size follows the problem's, never the number of workers."""
-        self.generation += 1
-        nodes = len(node_times(self.line, self.nest.draws))
-        random, ants = self._random, []
-        for number, (at, slot) in enumerate(self._trouble_spots(int(np.clip(nodes // T.per, T.ants, 16)))):
-            descends = random.random() < max(self._descent_pays, 1 - T.kick)
-            ants.append(
-                Ant(
-                    orders=orders,
-                    draws=self.nest.draws,
-                    at=at,
-                    slot=slot,
-                    replaces=0 if descends else int(random.integers(1, 4)),
-                    nodes=int(random.integers(T.nodes[0], T.nodes[1] + min(T.grow * self.fruitless, T.growmax))),
-                    trails=self.trails[:, :-1],
-                    seed=(*self._seed, self.generation, number),
-                )
-            )
-        return ants
-
-    def receive(self, ants: Sequence[Ant], trips: Sequence[Trip]) -> None:
-        """Take the best trip whole, and the runs that the others changed wherever they improve on it."""
-        home = self.nest
-        for rank, index in enumerate(np.argsort([trip.score for trip in trips], kind="stable")):
-            ant, trip = ants[index], trips[index]
-            paid = trip.score < home.score - GAIN
-            self._lay_pheromone(ant, trip, paid)
-            if not ant.replaces:
-                self._descent_pays += 0.2 * (paid - self._descent_pays)
-            if rank == 0 and trip.score < max(home.score, self.best.score * (1 + T.slack)) + GAIN:
-                self.nest = Motion(self.line, trip.draws)
-            elif paid:
-                self.offer(self.nest.draws.taking(trip.draws.differing(home.draws), trip.draws))
-        self.fruitless += len(trips)
-        self._note_best()
+        nodes = len(node_times(self.line, nest.draws))
+        self._ants = min(max(nodes // _NODES_PER_ANT, _FEWEST_ANTS), _MOST_ANTS)
+        self._kinds = TripKinds(nodes)
+        self._fruitless = 0
 
     @property
     def stalled(self) -> bool:
-        """Whether enough ants have failed, for the number of demands that are missed."""
-        demands = self.line.demands
-        missed = np.count_nonzero(np.abs(np.clip(demands.wanted, 0, demands.room) - self.best.volumes) > 0.01)
-        return self.fruitless >= T.st0 + T.st1 * missed + T.st2 * len(demands.wanted) or not len(self.line.slots.demand)
+        """Whether enough ants in a row have failed, for the problem's size and the number of demands missed."""
+        misses = self._misses()
+        return self._fruitless >= 4 + int(np.count_nonzero(misses > 0.01)) + 0.3 * len(misses) or not len(
+            self.line.slots.demand
+        )
 
-    def offer(self, draws: Draws) -> None:
-        """Move the nest to these draws if they are better."""
-        if not draws.overlaps(self.line) and (motion := Motion(self.line, draws)).score < self.nest.score - GAIN:
+    def send(self, orders: Orders) -> list[Ant]:
+        """The next generation, longest trips first. Its size follows the problem's, never the number of workers."""
+        self.generation += 1
+        ants = []
+        for number, (at, slot) in enumerate(self._trouble_spots()):
+            kind = self._kinds.choose(self._random)
+            replaces = int(self._random.integers(_MOST_REPLACED)) + 1 if kind.replaces else 0
+            seed = (*self._seed, self.generation, number)
+            ants.append(Ant(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
+        return sorted(ants, key=lambda ant: (-ant.nodes, -ant.replaces))
+
+    def receive(self, ants: Sequence[Ant], trips: Sequence[Trip]) -> None:
+        """Move to the best trip's draws if they are no worse, and add the runs of other trips that improve on them."""
+        home = self.nest
+        for ant, trip in sorted(zip(ants, trips, strict=True), key=lambda pair: pair[1].score):
+            paid = trip.score < home.score - GAIN
+            self._lay_pheromone(ant, trip, paid)
+            gain = home.score - trip.score if paid and home.valid else 0.0
+            self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
+            if self.nest is home and trip.score < home.score + GAIN:
+                self._move_if_better(Motion(self.line, trip.draws), by=-GAIN)
+            elif paid:
+                both = self.nest.draws.taking(trip.draws.differing(home.draws), trip.draws)
+                if not both.overlaps(self.line):
+                    self._move_if_better(Motion(self.line, both), by=GAIN)
+        progress = self.nest.beats(home, by=0.05 + 1e-5 * home.score)
+        self._fruitless = 0 if progress else self._fruitless + len(trips)
+
+    def _move_if_better(self, motion: Motion, by: float) -> None:
+        if motion.beats(self.nest, by):
             self.nest = motion
-            self._note_best()
 
-    def _note_best(self) -> None:
-        if self.nest.score < self.best.score - GAIN:
-            if self.nest.score < self.best.score * (1 - 1e-5) - 0.05:
-                self.fruitless = 0
-            self.best = self.nest
+    def _misses(self) -> Floats:
+        """By demand: how far it is from the most that its cap lets it have."""
+        return np.abs(self.line.demands.useful - self.nest.volumes)
 
-    def _trouble_spots(self, count: int) -> list[tuple[float, int | None]]:
+    def _trouble_spots(self) -> list[tuple[float, int | None]]:
         """Times spread evenly over the trouble: breaches while there are any, and then missed demands."""
-        line, nest, random = self.line, self.nest, self._random
-        marks = (random.random() + np.arange(count)) / count
-        if not nest.valid and len(times := nest.breach_times()):
-            return [(float(times[int(mark * len(times))]), None) for mark in marks]
-        opens, closes = (np.clip(edge, line.slots.opens, line.slots.closes) for edge in nest.passing)
+        line, random = self.line, self._random
+        marks = (random.random() + np.arange(self._ants)) / self._ants
+        if len(breaches := self.nest.breach_times()) and (not self.nest.valid or self.generation % 2):
+            return [(float(breaches[int(mark * len(breaches))]), None) for mark in marks]
+        opens, closes = (np.clip(edge, line.slots.opens, line.slots.closes) for edge in self.nest.passing)
         times = opens + random.random(len(opens)) * (closes - opens)
-        missed = line.demands.weight * np.abs(np.minimum(line.demands.wanted, line.demands.room).clip(0) - nest.volumes)
-        odds = ((np.sqrt(missed) + 1e-6) * self.trails[:, -1])[line.slots.demand]
+        odds = ((np.sqrt(line.demands.weight * self._misses()) + 1e-6) * self._trails[:, -1])[line.slots.demand]
         odds *= np.where(closes > opens, 1, 0.1 / np.bincount(line.slots.demand)[line.slots.demand])
         by_time = np.argsort(times, kind="stable")
         chosen = by_time[np.searchsorted(np.cumsum(odds[by_time]), marks * odds.sum() * (1 - 1e-9))]
@@ -107,6 +97,6 @@ class Colony:
     def _lay_pheromone(self, ant: Ant, trip: Trip, paid: bool) -> None:
         if not ant.orders.tactics.pheromone:
             return
-        taken = [*trip.choices, *([] if ant.slot is None else [(self.line.slots.demand[ant.slot], -1)])]
-        for trail in taken:
-            self.trails[trail] = np.clip(self.trails[trail] * T.evap + paid * (1-T.evap)*3, FAINTEST, STRONGEST)
+        sent_to = [] if ant.slot is None else [(int(self.line.slots.demand[ant.slot]), -1)]
+        for trail in (*trip.choices, *sent_to):
+            self._trails[trail] += _EVAPORATION * ((STRONGEST if paid else FAINTEST) - self._trails[trail])

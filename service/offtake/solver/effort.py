@@ -26,7 +26,11 @@ _MOST_POINTS = 60
 
 class Effort:
     def __init__(
-        self, budget: Budget, workers: Workers, progress: Callable[[Progress], None] | None, cancel: threading.Event | None
+        self,
+        budget: Budget,
+        workers: Workers,
+        progress: Callable[[Progress], None] | None,
+        cancel: threading.Event | None,
     ) -> None:
         self.budget = budget
         self.lps = 0
@@ -70,9 +74,13 @@ class Effort:
         if best.valid and (not points or best.deviation < points[-1].weighted_deviation - 1e-3):
             if len(points) == _MOST_POINTS:
                 del points[1::2]
-            points.append(Improvement(seconds=round(self.seconds, 4), lps=self.lps, weighted_deviation=round(best.deviation, 3)))
+            points.append(
+                Improvement(seconds=round(self.seconds, 4), lps=self.lps, weighted_deviation=round(best.deviation, 3))
+            )
         if self._progress is not None:
-            self._progress(Progress(self.seconds, self.lps, points[-1].weighted_deviation if points else None, self.bound))
+            self._progress(
+                Progress(self.seconds, self.lps, points[-1].weighted_deviation if points else None, self.bound)
+            )
 
     def stats(self, stopped_by: Reason, warm_start: bool) -> SolveStats:
         return SolveStats(

@@ -14,12 +14,15 @@ from offtake.solver.restore import Restoring
 from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.trip import Orders
-from offtake.solver.tune import T
 
 GIVE_AWAY = 0.3
 """The deviation that may be given up for calm, in m³ at the lightest weight."""
 
+_SLICE_NODES = 60
 _GOLDEN = 0.382
+"""Each turn shifts the slices by this share of their size, so that no cut stays in one place."""
+
+_RESTORE_SHARE, _CALM_SHARE = 0.85, 0.97
 
 
 def allowance(best: Motion, bound: float) -> float:
@@ -31,18 +34,22 @@ def allowance(best: Motion, bound: float) -> float:
 
 def finish(best: Motion, previous: Draws, bound: float, effort: Effort) -> Motion:
     allowed = allowance(best, bound)
-    if len(previous) and not effort.cut_short(effort.deadline(0.85)):
-        orders = Orders(best.line, (best.deviation + allowed) / 2, effort.deadline(0.85), Tactics())
+    if len(previous) and not effort.cut_short(effort.deadline(_RESTORE_SHARE)):
+        orders = Orders(best.line, (best.deviation + allowed) / 2, effort.deadline(_RESTORE_SHARE), Tactics())
         [trip] = effort.run([Restoring(orders, best.draws, previous, effort.seed())])
         effort.lps += trip.lps
         best = Motion(best.line, trip.draws)
     turn, fruitless = 0, 0
-    while fruitless < T.cfruit and not effort.cut_short(effort.deadline(0.97)):
+    while fruitless < 2 and not effort.cut_short(effort.deadline(_CALM_SHARE)):
         before = roughness(best.draws)
-        spans = tiling(node_times(best.line, best.draws), T.cn, turn * _GOLDEN % 1)
+        spans = tiling(node_times(best.line, best.draws), _SLICE_NODES, turn * _GOLDEN % 1)
         best = _calm_slices(best, previous, spans, allowed, effort)
         allowed = min(allowed, allowance(best, bound))
-        fruitless = 0 if roughness(best.draws) < before - 0.5 else fruitless + (2 if len(spans) == 1 else 1)
+        fruitless = (
+            0
+            if roughness(best.draws) < before - max(0.5, 0.004 * before)
+            else fruitless + (2 if len(spans) == 1 else 1)
+        )
         turn += 1
     return best
 
@@ -51,15 +58,14 @@ def _calm_slices(best: Motion, previous: Draws, spans: list[Span], allowed: floa
     """Calm the slices side by side, then splice in each one that still fits with those before it."""
     line, draws = best.line, best.draws
     pinned = np.setdiff1d(previous.slot, draws.differing(previous))
-    work = draws.start[restless(draws, pinned)]
+    work = draws.start[restless(line, draws, pinned)]
     spans = [(start, end) for start, end in spans if np.any((work >= start) & (work < end))]
     share = best.deviation + (allowed - best.deviation) / (2 * max(len(spans), 1))
-    tasks = [Calming(line, draws, span, pinned, share, effort.seed(), effort.deadline(0.97)) for span in spans]
+    tasks = [Calming(line, draws, span, pinned, share, effort.seed(), effort.deadline(_CALM_SHARE)) for span in spans]
     for (start, end), (calmed, lps) in zip(spans, effort.run([partial(calm, task) for task in tasks]), strict=True):
         effort.lps += lps
         spliced = best.draws.within(-np.inf, start) + calmed.within(start, end) + best.draws.within(end, np.inf)
         motion = Motion(line, spliced.joined())
-        T.bad.append(motion.score <= allowed)
         if motion.valid and motion.deviation <= allowed and roughness(motion.draws) <= roughness(best.draws):
             best = motion
     effort.report(best)

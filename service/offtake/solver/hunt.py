@@ -14,9 +14,9 @@ from offtake.solver.effort import Effort, Reason
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.scout import Scout
+from offtake.solver.slices import node_times
 from offtake.solver.tactics import Tactics
-from offtake.solver.trip import GAIN, Orders, Trip
-from offtake.solver.tune import T
+from offtake.solver.trip import GAIN, SMALL_NODES, Orders, Trip
 
 LEAST_LIMIT_S = 2.0
 """While there is no valid schedule, a time limit counts as at least this: haste should not stop a line."""
@@ -24,91 +24,103 @@ LEAST_LIMIT_S = 2.0
 _SEARCH_SHARE = 0.75
 _INVALID_SHARE = 0.6
 _CLOSE_ENOUGH = OPTIMAL_GAP / 10
-_WARM_GENERATIONS = 3
+_WARM_GENERATIONS = 4
+_PASSES = 12
+_FRUITLESS_COLONIES = 2
+
+ScoutMaker = Callable[[Orders, tuple[int, ...]], Scout]
 
 
 class Hunt:
-    def __init__(self, line: Line, effort: Effort, tactics: Tactics, trails: Floats, share: float = _SEARCH_SHARE) -> None:
-        self._share = share
-        self.line, self.effort, self.tactics, self.trails = line, effort, tactics, trails
+    def __init__(self, line: Line, effort: Effort, tactics: Tactics, trails: Floats) -> None:
+        self.line, self._effort, self._tactics, self._trails = line, effort, tactics, trails
+        self._share = _SEARCH_SHARE
         self.best = Motion(line, NOTHING)
+        """The best valid draws, or while there are none the nearest to valid."""
         self.bound = 0.0
-        self._prove(quick_bound)
+        self._prove(quick_bound, effort.deadline(1, LEAST_LIMIT_S))
 
-    @property
-    def deadline(self) -> float:
-        """The rest of the time is for calming, or for finding how far a blocked line can run."""
-        if self.best.valid:
-            return self.effort.deadline(self._share)
-        return self.effort.deadline(_INVALID_SHARE, LEAST_LIMIT_S)
-
-    @property
-    def orders(self) -> Orders:
-        return Orders(self.line, self.bound + _CLOSE_ENOUGH, self.deadline, self.tactics)
-
-    def offer(self, motion: Motion) -> bool:
-        better = motion.score < self.best.score - GAIN
-        if better:
+    def offer(self, motion: Motion) -> None:
+        if motion.beats(self.best, GAIN):
             self.best = motion
-        self.effort.report(self.best)
-        return better
+        self._effort.report(self.best)
 
     def run(self, previous: Draws, carried: Draws) -> Reason:
         """Search from the setpoints in force and the order carried over, if there are any, and then from sketches."""
-        if len(previous) or len(carried):
-            starts = [(previous, True)] * bool(len(previous)) + [(carried if len(carried) else previous, False)]
-            self._scout([partial(Scout, kept=kept, as_it_is=as_it_is) for kept, as_it_is in starts])
-            self._breed(self.best, _WARM_GENERATIONS)
-        self._scout([Scout])
-        self._scout([partial(Scout, passes=T.passes, softness=softness) for softness in (1.0, 0.4)])
-        self._prove(tight_bound)
-        self._breed(self.best)
+        starts = [self._start_warm(previous, carried)] if len(previous) or len(carried) else []
+        if not starts or not self.best.valid or self._small():
+            starts.append(self._scout([Scout]))
+        starts.append(self._scout([partial(Scout, passes=_PASSES, softness=softness) for softness in (1.0, 0.4)]))
+        if self.best.valid and not self._stop():
+            self._prove(tight_bound, self._deadline())
+        self._breed(min(*starts, self.best, key=lambda start: start.score))
+
         fruitless = 0
-        while fruitless < T.rounds and not self._stop():
-            before, random = self.best.score, np.random.default_rng(self.effort.seed())
-            passes, softness = int(random.integers(2, 2 * T.passes)), float(3 ** random.uniform(-1.5, 1))
-            start = self._scout([partial(Scout, wander=True), partial(Scout, wander=True, passes=passes, softness=softness)])
-            self._breed(start)
-            fruitless = 0 if self.best.score < before * (1 - 1e-4) - _CLOSE_ENOUGH else fruitless + 1
+        while fruitless < _FRUITLESS_COLONIES and not self._stop():
+            before, random = self.best, np.random.default_rng(self._effort.seed())
+            passes, softness = int(random.integers(2, 2 * _PASSES)), float(3 ** random.uniform(-1.5, 1))
+            wanderer = partial(Scout, wander=True)
+            self._breed(self._scout([wanderer, partial(wanderer, passes=passes, softness=softness)]))
+            fruitless = 0 if self.best.beats(before, 1e-4 * before.score + _CLOSE_ENOUGH) else fruitless + 1
         return self._stop() or "stall"
 
-    def polish(self) -> Reason:
-        """Search only from the best draws so far."""
+    def polish(self, share: float) -> Reason:
+        """Search only from the best draws so far, until that share of the time limit."""
+        self._share = share
         self._breed(self.best)
         return self._stop() or "stall"
+
+    def _start_warm(self, previous: Draws, carried: Draws) -> Motion:
+        scouts: list[ScoutMaker] = [partial(Scout, kept=previous, as_it_is=True)] if len(previous) else []
+        start = self._scout([*scouts, partial(Scout, kept=carried if len(carried) else previous)])
+        return start if self._small() else self._breed(start, _WARM_GENERATIONS)
+
+    def _small(self) -> bool:
+        return len(node_times(self.line, self.best.draws)) <= SMALL_NODES
+
+    def _deadline(self) -> float:
+        """The rest of the time is for calming, or for finding how far a blocked line can run."""
+        if self.best.valid:
+            return self._effort.deadline(self._share)
+        return self._effort.deadline(_INVALID_SHARE, LEAST_LIMIT_S)
+
+    def _orders(self) -> Orders:
+        return Orders(self.line, self.bound + _CLOSE_ENOUGH, self._deadline(), self._tactics)
 
     def _met(self) -> bool:
-        return self.best.score <= self.bound + _CLOSE_ENOUGH
+        return self.best.score <= self.bound + _CLOSE_ENOUGH and self.best.valid
 
     def _stop(self) -> Reason | None:
-        return "bound" if self._met() else self.effort.spent(self.deadline)
+        return "bound" if self._met() else self._effort.spent(self._deadline())
 
-    def _prove(self, method: Callable[[Proof], tuple[float, int]]) -> None:
-        if method is quick_bound or (self.best.valid and not self._stop()):
-            proof = Proof(self.line, self.best.score - _CLOSE_ENOUGH, self.effort.deadline(1, LEAST_LIMIT_S) if method is quick_bound else self.deadline)
-            [(bound, lps)] = self.effort.run([partial(method, proof)])
-            self.effort.lps += lps
-            self.bound = self.effort.bound = max(self.bound, bound)
+    def _prove(self, method: Callable[[Proof], tuple[float, int]], deadline: float) -> None:
+        [(bound, lps)] = self._effort.run(
+            [partial(method, Proof(self.line, self.best.score - _CLOSE_ENOUGH, deadline))]
+        )
+        self._effort.lps += lps
+        self.bound = self._effort.bound = max(self.bound, bound)
 
-    def _scout(self, scouts: Sequence[Callable[[Orders, tuple[int, ...]], Scout]]) -> Motion:
+    def _scout(self, scouts: Sequence[ScoutMaker]) -> Motion:
         """The best start that the scouts find. Of equals, the first wins."""
-        if self._met() or self.effort.cut_short(self.deadline):
+        if self._met() or self._effort.cut_short(self._deadline()):
             return self.best
-        trips = self._travel([scout(self.orders, self.effort.seed()) for scout in scouts])
-        least = min(trip.score for trip in trips)
-        start = Motion(self.line, next(trip for trip in trips if trip.score <= least + _CLOSE_ENOUGH / 10).draws)
-        self.offer(start)
-        return start
+        trips = self._travel([scout(self._orders(), self._effort.seed()) for scout in scouts])
+        starts = [Motion(self.line, trip.draws) for trip in trips]
+        for start in starts:
+            self.offer(start)
+        least = min(start.score for start in starts)
+        return next(start for start in starts if start.score <= least + GAIN)
 
-    def _breed(self, start: Motion, generations: float = np.inf) -> None:
-        colony = Colony(self.line, start.draws, self.effort.seed(), self.trails)
+    def _breed(self, start: Motion, generations: float = np.inf) -> Motion:
+        colony = Colony(start, self._effort.seed(), self._trails)
         while colony.generation < generations and not colony.stalled and not self._stop():
-            ants = colony.send(self.orders)
+            ants = colony.send(self._orders())
             colony.receive(ants, self._travel(ants))
-            self.effort.generations += 1
-            self.offer(colony.best)
+            self._effort.generations += 1
+            self.offer(colony.nest)
+        return colony.nest
 
     def _travel(self, ants: Sequence[Callable[[], Trip]]) -> list[Trip]:
-        trips = self.effort.run(ants)
-        self.effort.lps += sum(trip.lps for trip in trips)
+        trips = self._effort.run(ants)
+        self._effort.lps += sum(trip.lps for trip in trips)
         return trips

@@ -16,6 +16,7 @@ from offtake.solver.motion import Motion
 _PRICE_STEP = 0.3
 _EVENNESS = 0.03
 _SAMPLES = 24
+_SLOWER = np.array([0, 0.5, 0.8])
 _RATES = np.linspace(0, 1, 5)
 _LEANS = np.linspace(0, 1, 13)
 _SHARES = np.array([1, 0.9, 0.7, 0.45, 0.2, 0])
@@ -23,7 +24,7 @@ _SHARES = np.array([1, 0.9, 0.7, 0.45, 0.2, 0])
 
 def levelled(line: Line, draws: Draws, softness: float) -> Iterator[Draws]:
     """The draws after each pass, without end. They take only the right batches, but may break a flow limit."""
-    grid = np.linspace(0, line.horizon, 8 * len(line.slots.demand) + 200)
+    grid = np.linspace(0, line.horizon, 8 * min(len(line.slots.demand), 2 * len(line.demands.wanted)) + 200)
     running = line.rate_after(grid) > 0
     scale = softness * float(line.stations.max_rate.mean()) / float(np.median(line.demands.weight))
     scarcity, glut = np.zeros(len(grid)), np.zeros(len(grid))
@@ -52,14 +53,10 @@ def _cheapest_runs(motion: Motion, station: int, grid: Floats, spare: Floats, ex
     volume = _volumes(line, slots, span * most)
     slowest = np.clip(volume / span, least, most)
     rates = slowest[:, None] + (most - slowest)[:, None] * _RATES
-    rates = np.column_stack([rates, least + (slowest - least)[:, None] * np.array([0, 0.5, 0.8])])
+    rates = np.column_stack([rates, least + (slowest - least)[:, None] * _SLOWER])
 
-    moments = opens[:, None] + span[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    spare, excess = (np.diff(np.interp(opens[:, None] + span[:, None] * np.linspace(0,1,_SAMPLES+1), grid, np.cumsum(side)*grid[1]),axis=1)[:, None, :]*(_SAMPLES/span)[:,None,None] for side in (spare, excess))
-    strain = np.maximum(rates[..., None] - spare, 0) ** 2 - np.maximum(-spare, 0) ** 2
-    strain += np.maximum(excess - rates[..., None], 0) ** 2 - np.maximum(excess, 0) ** 2
-    strain += _EVENNESS * ((rates[..., None] - spare) ** 2 - spare**2 + 2*rates[...,None]*spare.mean(axis=-1,keepdims=True))
-    so_far = np.concatenate([0 * strain[..., :1], strain.cumsum(axis=-1)], axis=-1) / (2 * scale * _SAMPLES)
+    edges = opens[:, None] + span[:, None] * np.linspace(0, 1, _SAMPLES + 1)
+    so_far = _strain(rates[..., None], _means(grid, spare, edges), _means(grid, excess, edges)) / scale
 
     length = np.minimum((volume / span)[:, None] / rates, 1)[..., None, None] * _SHARES[:, None]
     start = (1 - length) * _LEANS
@@ -72,13 +69,33 @@ def _cheapest_runs(motion: Motion, station: int, grid: Floats, spare: Floats, ex
     return Draws(slots, begins, begins + span * length[each, best[0], best[1], 0], rates[each, best[0]]).joined()
 
 
+def _means(grid: Floats, values: Floats, edges: Floats) -> Floats:
+    """The mean of `values` between each two edges, by slot, with an axis left for the rates."""
+    means: Floats = np.diff(np.interp(edges, grid, np.cumsum(values) * grid[1])) / np.diff(edges)
+    return means[:, None, :]
+
+
+def _strain(rates: Floats, spare: Floats, excess: Floats) -> Floats:
+    """What drawing at each rate from the span's start to each sample adds to the squared breaches of the limits.
+
+    A small term also favours the moments with most to spare, so that room is left for the stations below.
+    """
+    strain = np.maximum(rates - spare, 0) ** 2 - np.maximum(-spare, 0) ** 2
+    strain += np.maximum(excess - rates, 0) ** 2 - np.maximum(excess, 0) ** 2
+    strain += _EVENNESS * rates * (rates - 2 * (spare - spare.mean(axis=-1, keepdims=True)))
+    so_far: Floats = np.insert(strain.cumsum(axis=-1), 0, 0, axis=-1) / (2 * _SAMPLES)
+    return so_far
+
+
 def _read(so_far: Floats, shares: Floats) -> Floats:
     """Each row of `so_far` at shares of its length."""
     rows = np.arange(so_far.size, step=_SAMPLES + 1).reshape(*so_far.shape[:2], 1, 1)
-    return np.interp(rows + shares * _SAMPLES, np.arange(so_far.size + 1), np.append(so_far, 0))
+    values: Floats = np.interp(rows + shares * _SAMPLES, np.arange(so_far.size + 1), np.append(so_far, 0))
+    return values
 
 
 def _volumes(line: Line, slots: Ints, most: Floats) -> Floats:
     """Each slot's part of its demand, in proportion to the `most` that it could take."""
     demand = line.slots.demand[slots]
-    return np.clip(line.demands.wanted, 0, line.demands.room)[demand] * most / np.bincount(demand, most)[demand]
+    parts: Floats = line.demands.useful[demand] * most / np.bincount(demand, most)[demand]
+    return parts

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from offtake.solver.arrays import Floats, Ints
+from offtake.solver.arrays import Flags, Floats, Ints
 
 ORIGIN = -1
 """The origin's index among places, which are the stations, the terminal, and last the origin."""
@@ -43,6 +43,11 @@ class Demands:
     head_margin: Floats
     """What must pass after the head before drawing; -inf where the head has passed and nothing is due."""
 
+    @cached_property
+    def useful(self) -> Floats:
+        """The volume nearest the demand that may still be drawn."""
+        return np.clip(self.wanted, 0, self.room)
+
 
 @dataclass(frozen=True)
 class Slots:
@@ -51,6 +56,9 @@ class Slots:
     demand: Ints
     opens: Floats
     closes: Floats
+
+    def only(self, chosen: Flags) -> "Slots":
+        return Slots(self.demand[chosen], self.opens[chosen], self.closes[chosen])
 
 
 @dataclass(frozen=True)
@@ -108,7 +116,8 @@ class Line:
         return max(1e-4 * float(self.demands.weight.min(initial=1)), 1e-5)
 
     def rate_after(self, times: Floats) -> Floats:
-        return self.rates[np.minimum(np.searchsorted(self.changes, times, side="right"), len(self.rates)) - 1]
+        steps: Ints = np.minimum(np.searchsorted(self.changes, times, side="right"), len(self.rates)) - 1
+        return self.rates[steps]
 
     def deviation(self, volumes: Floats) -> float:
         return float(self.demands.weight @ np.abs(self.demands.wanted - volumes))

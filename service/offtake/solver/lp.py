@@ -19,35 +19,34 @@ _TINY = 1e-9
 _HUGE = 1e30
 _PIVOTS_PER_ROW = 5
 _OPTIMAL, _INFEASIBLE = 0, 1
-LOG=[]
 _SIMPLEX = """
     void *Clp_newModel(void);
     void Clp_deleteModel(void *);
     void Clp_setLogLevel(void *, int);
     void Clp_setMaximumIterations(void *, int);
     void Clp_setMaximumSeconds(void *, double);
-    void Clp_setPerturbation(void *, int);
-    void Clp_scaling(void *, int);
     void Clp_loadProblem(void *, int, int, const int *, const int *, const double *, const double *, const double *,
                          const double *, const double *, const double *);
-    int Clp_primal(void *, int);
     int Clp_dual(void *, int);
     int Clp_status(void *);
     int Clp_numberIterations(void *);
     const double *Clp_getColSolution(void *);
-    const double *Clp_getRowPrice(void *);
 """
 
 
 @cache
 def _cbc() -> Any:
-    """python-mip's binding of CBC, with the one call that it leaves out: loading a whole matrix at once."""
+    """python-mip's binding of CBC, with the entry points of CBC's simplex code declared on it.
+
+    They take a whole matrix in one call, skip the presolve that would move the starting point, and print nothing.
+    """
     from mip import cbc
 
     cbc.ffi.cdef(_SIMPLEX)
     return cbc
 
 
+@cache
 def warm_up() -> None:
     """Load CBC, so that the first real LP does not wait for it."""
     program = LinearProgram()
@@ -61,6 +60,8 @@ class LinearProgram:
     """Minimises the cost of the moves, subject to rows ``low <= terms <= high``."""
 
     def __init__(self) -> None:
+        self.most_work = _HUGE
+        """Pivots times rows, past which the solve is given up: a time limit that is the same on every machine."""
         self._variables = 0
         self._rows = 0
         self._parts: list[tuple[Ints, Floats, Floats, Floats]] = []
@@ -68,7 +69,8 @@ class LinearProgram:
         self._terms: list[tuple[Ints, Ints, Floats, Floats]] = []
         self.cost = 0.0
         self.infeasible = False
-        self.duals: Floats = np.zeros(0)
+        self.work = 0
+        """The pivots times rows that the solve took."""
 
     def variables(self, count: int) -> Ints:
         """New variables, which stay at 0 until `up` or `down` lets them move."""
@@ -77,14 +79,14 @@ class LinearProgram:
 
     def up(self, variables: Ints, cost: Values = 0.0, most: Values = np.inf) -> None:
         """Let variables rise by a further `most`, at `cost` for each unit."""
-        self._parts.append((variables, *_spread(len(variables), 1.0, cost, most)))  # type: ignore[arg-type]
+        self._part(variables, 1.0, cost, most)
 
     def down(self, variables: Ints, cost: Values = 0.0, most: Values = np.inf) -> None:
-        self._parts.append((variables, *_spread(len(variables), -1.0, cost, most)))  # type: ignore[arg-type]
+        self._part(variables, -1.0, cost, most)
 
     def rows(self, high: Floats, low: Values = -np.inf) -> Ints:
         self._rows += len(high)
-        self._ranges.append((_spread(len(high), low)[0], high))
+        self._ranges.append((_each(len(high), low), high))
         return np.arange(self._rows - len(high), self._rows)
 
     def elastic_rows(self, slack: Floats, penalty: Values) -> Ints:
@@ -98,7 +100,7 @@ class LinearProgram:
     def terms(self, rows: Ints, variables: Ints, factor: Values, falling: Values | None = None) -> None:
         """Add ``factor * variable`` to rows. With `falling`, a move down adds ``falling * its size`` instead."""
         down = -factor if falling is None else falling
-        self._terms.append((rows, variables, *_spread(len(rows), factor, down)))  # type: ignore[arg-type]
+        self._terms.append((rows, variables, _each(len(rows), factor), _each(len(rows), down)))
 
     def solve(self, seconds: float) -> Floats | None:
         """Each variable's value at the optimum, or None if CBC did not prove one in time."""
@@ -108,13 +110,16 @@ class LinearProgram:
         if seconds <= 0:
             return None
         if not len(variable):
-            self.cost, self.duals = 0.0, np.zeros(self._rows)
             return np.zeros(self._variables)
         moves = self._run_cbc(*self._matrix(variable, sign), cost, most, seconds)
         if moves is None:
             return None
         self.cost = float(moves @ cost)
         return np.bincount(variable, sign * moves, self._variables).astype(np.float64)
+
+    def _part(self, variables: Ints, sign: float, cost: Values, most: Values) -> None:
+        count = len(variables)
+        self._parts.append((variables, _each(count, sign), _each(count, cost), _each(count, most)))
 
     def _matrix(self, variable: Ints, sign: Floats) -> tuple[Ints, Ints, Floats]:
         """The matrix by columns, one for each part of each variable, with repeated terms summed."""
@@ -144,18 +149,18 @@ class LinearProgram:
             library.Clp_setLogLevel(model, 0)
             library.Clp_loadProblem(model, len(cost), self._rows, *indices, *numbers)
             library.Clp_setMaximumSeconds(model, min(seconds, 1e6))
-            library.Clp_setMaximumIterations(model, _PIVOTS_PER_ROW * self._rows + 1000)
-            import time as _t; t=_t.process_time()
+            library.Clp_setMaximumIterations(
+                model, int(min(_PIVOTS_PER_ROW * self._rows + 1000, self.most_work / (self._rows + 1)))
+            )
             library.Clp_dual(model, 0)
-            LOG.append((self._rows,len(cost),len(values),library.Clp_numberIterations(model),_t.process_time()-t))
+            self.work = library.Clp_numberIterations(model) * self._rows
             self.infeasible = library.Clp_status(model) == _INFEASIBLE
             if library.Clp_status(model) != _OPTIMAL:
                 return None
-            self.duals = np.frombuffer(ffi.buffer(library.Clp_getRowPrice(model), 8 * self._rows)).copy()
             return np.frombuffer(ffi.buffer(library.Clp_getColSolution(model), 8 * len(cost))).copy()
         finally:
             library.Clp_deleteModel(model)
 
 
-def _spread(count: int, *values: Values) -> tuple[Floats, ...]:
-    return tuple(value if isinstance(value, np.ndarray) else np.full(count, value, dtype=float) for value in values)
+def _each(count: int, value: Values) -> Floats:
+    return value if isinstance(value, np.ndarray) else np.full(count, value, dtype=float)

@@ -19,7 +19,7 @@ TOLERANCE_M3 = 0.05
 CLEARANCE_M3 = 0.002
 """An interface counts as in a segment until it is this far outside, so that rounding cannot leave it stuck there."""
 
-_NOISE_M3 = 1e-3
+_NOISE_M3 = 2e-3
 
 
 class Lulls(NamedTuple):
@@ -117,7 +117,7 @@ class Motion:
         first, last = np.repeat(first, blocks), np.repeat(last, blocks)
         start = self.when(last, behind, CLEARANCE_M3)
         start[line.distance[last, behind] <= PASSED_M3] = 0
-        end = np.minimum(self.when(first - 1, coming, -CLEARANCE_M3 * (first > 0)), line.horizon)
+        end = np.minimum(self.when(first - 1, coming, np.where(first > 0, -CLEARANCE_M3, 0.0)), line.horizon)
         end[coming == len(line.heads) - 1] = line.horizon
         return Lulls(first, last, behind, coming, start, end).only(end > start)
 
@@ -127,7 +127,9 @@ class Motion:
         edges = np.append(-1, np.column_stack([lulls.start, lulls.end]) + stride * lulls.first[:, None])
         so_far = np.append(0, np.column_stack([0 * lulls.end, lulls.end - lulls.start]).cumsum())
         shift = 0 if self.line.whole_line_rule else stride * segment
-        return np.interp(self.times[cell + 1] + shift, edges, so_far) - np.interp(self.times[cell] + shift, edges, so_far)
+        before, after = (np.interp(self.times[edge] + shift, edges, so_far) for edge in (cell, cell + 1))
+        hours: Floats = after - before
+        return hours
 
     def cells(self, times: Floats) -> Ints:
         """For each time, which two of `times` it lies between."""
@@ -153,7 +155,7 @@ class Motion:
         segment, cell = np.nonzero(slow > 1e-9)
         if len(cell):
             breaches[segment, cell] += slow[segment, cell] * (self.hours[cell] - self.lull_hours(segment, cell))
-        return breaches
+        return np.asarray(breaches, dtype=float)
 
     @cached_property
     def run_slack(self) -> tuple[Floats, Floats]:
@@ -165,11 +167,15 @@ class Motion:
         return head, -self.past(station, batch + 1, draws.end[draws.last]) - line.margin
 
     @cached_property
+    def _breaches(self) -> Floats:
+        head, tail = self.run_slack
+        sizes = np.concatenate([self.flow_breaches.ravel(), -head, -tail, self.volumes - self.line.demands.room])
+        return sizes[sizes > 0]
+
+    @property
     def breach(self) -> float:
         """The m³ by which all rules together are broken."""
-        parts = (self.flow_breaches.ravel(), *(-slack for slack in self.run_slack), self.volumes - self.line.demands.room)
-        sizes = np.concatenate(parts)
-        return float(sizes[sizes > 0].sum())
+        return float(self._breaches.sum())
 
     @property
     def valid(self) -> bool:
@@ -177,8 +183,13 @@ class Motion:
 
     @cached_property
     def score(self) -> float:
-        """What the search minimises: the weighted deviation, with a heavy price on any breach."""
-        return self.deviation + (0 if self.valid else self.line.penalty * self.breach)
+        """What the search minimises: the weighted deviation, with a heavy price on any breach that is not rounding."""
+        priced = self._breaches[self._breaches > _NOISE_M3] if self.valid else self._breaches
+        return self.deviation + self.line.penalty * float(priced.sum())
+
+    def beats(self, other: "Motion", by: float) -> bool:
+        """Valid draws beat invalid ones, whatever their scores."""
+        return self.valid if self.valid != other.valid else self.score < other.score - by
 
     def breach_times(self) -> Floats:
         """When each breach starts, earliest first."""

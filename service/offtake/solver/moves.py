@@ -17,9 +17,13 @@ class Placement(IntEnum):
     ANYWHERE = 3
     SPREAD = 4
     """As long and as slow as it can be."""
+    TOWARD = 5
+    """Flat out at the time of the trouble, which slows the line below it then."""
+    AWAY = 6
+    """Flat out as far from the trouble as it can be, which frees flow then."""
 
 
-def placed(motion: Motion, slot: int, placement: Placement, random: np.random.Generator) -> Draws:
+def placed(motion: Motion, slot: int, placement: Placement, trouble: float, random: np.random.Generator) -> Draws:
     """A new run for a slot. Where its batch does not pass in time, it is an empty run that pulls the batch in."""
     line = motion.line
     if placement == Placement.LEAVE:
@@ -32,13 +36,16 @@ def placed(motion: Motion, slot: int, placement: Placement, random: np.random.Ge
         return Draws.of([(slot, at, at, least)])
     own = motion.draws.only(np.array([slot]))
     elsewhere = motion.volumes[demand] - own.rate @ own.hours
-    volume = min(line.demands.wanted[demand], line.demands.room[demand]) - elsewhere
+    volume = line.demands.useful[demand] - elsewhere
     if volume <= 0:
         volume = least * (closes - opens) * random.random()
     slowest = min(max(volume / (closes - opens), least), most)
-    rate = slowest if placement == Placement.SPREAD else random.uniform(slowest, most)
+    rates = {Placement.SPREAD: slowest, Placement.TOWARD: most, Placement.AWAY: most}
+    rate = rates.get(placement, random.uniform(slowest, most))
     idle = max(closes - opens - volume / rate, 0)
-    lean = {Placement.EARLY: 0.0, Placement.LATE: 1.0}.get(placement, random.random())
+    nearest = min(max((trouble - opens - volume / rate / 2) / max(idle, INSTANT_H), 0), 1)
+    leans = {Placement.EARLY: 0, Placement.LATE: 1, Placement.TOWARD: nearest, Placement.AWAY: nearest < 0.5}
+    lean = leans.get(placement, random.random())
     return Draws.of([(slot, opens + lean * idle, closes - (1 - lean) * idle, rate)])
 
 
@@ -58,10 +65,12 @@ def with_seeds(motion: Motion, span: Span, random: np.random.Generator) -> Motio
     """With an empty run in most unused slots whose batch passes within `span`, for the LP to grow or ignore."""
     line, draws = motion.line, motion.draws
     opens, closes = (np.clip(edge, *span) for edge in motion.passing)
-    short = (np.minimum(line.demands.wanted, line.demands.room) - motion.volumes > 1e-3)[line.slots.demand]
+    short = (line.demands.useful - motion.volumes > 1e-3)[line.slots.demand]
     unused = (closes - opens > INSTANT_H) & (short | (not motion.valid))
     unused[draws.slot] = False
     for slot in np.flatnonzero(unused & (random.random(len(unused)) < 0.7)).tolist():
         at = float(np.clip(random.uniform(-0.2, 1.2), 0, 1) * (closes[slot] - opens[slot]) + opens[slot])
-        draws = with_run(motion, draws, slot, Draws.of([(slot, at, at, line.stations.min_rate[line.slot_station[slot]])]))
+        draws = with_run(
+            motion, draws, slot, Draws.of([(slot, at, at, line.stations.min_rate[line.slot_station[slot]])])
+        )
     return motion if draws is motion.draws else Motion(line, draws)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from offtake.solver.arrays import Floats, Ints, Span, Values, opens_group
+from offtake.solver.arrays import Flags, Floats, Ints, Span, Values, opens_group
 from offtake.solver.draws import INSTANT_H, Draws
 from offtake.solver.line import PASSED_M3
 from offtake.solver.lulls import lulls_at_limit, lulls_in_use
@@ -30,6 +30,9 @@ class Checks(NamedTuple):
     batch: Ints
     sign: Floats
     slack: Floats
+
+    def only(self, chosen: Flags) -> "Checks":
+        return Checks._make(column[chosen] for column in self)
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,13 @@ class _Nodes:
 
 
 def order_of(
-    motion: Motion, span: Span, random: np.random.Generator, *, reverse: Ranks | None = None, own_steps: bool = False, open_ended: bool = False
+    motion: Motion,
+    span: Span,
+    random: np.random.Generator,
+    *,
+    reverse: Ranks | None = None,
+    own_steps: bool = False,
+    open_ended: bool = False,
 ) -> Order:
     """The order that `motion` has within `span`. Tied nodes are shuffled, or go against their order in `reverse`.
 
@@ -115,7 +124,7 @@ def order_of(
     line, draws, (start, end) = motion.line, motion.draws, span
     nodes = _Nodes(span)
     if open_ended:
-        nodes.latest[1] = line.changes[min(np.searchsorted(line.changes, end, side="right"), len(line.rates))]
+        nodes.latest[1] = line.changes[line.changes > end].min(initial=line.horizon)
     inner = np.flatnonzero((line.changes[:-1] > start) & (line.changes[:-1] <= end))
     changes = nodes.add(_CHANGE, inner, *[line.changes[inner]] * 3)
     lulls = lulls_at_limit(motion, span)
@@ -155,7 +164,9 @@ def order_of(
     first_step = np.searchsorted(line.changes, start, side="right") - 1
     injection = line.rates[first_step + np.searchsorted(np.sort(position[changes]), np.arange(last_node), side="right")]
     least_flows = np.tile(line.segments.mixing_rate, (last_node, 1))
-    for first, last, opens, closes in zip(lulls.first, lulls.last, position[lull_start], position[lull_end], strict=True):
+    for first, last, opens, closes in zip(
+        lulls.first, lulls.last, position[lull_start], position[lull_end], strict=True
+    ):
         least_flows[opens:closes, first : last + 1] = line.segments.min_rate[first : last + 1]
     return Order(
         motion=motion,

@@ -54,7 +54,8 @@ class _Miss:
         return text[0].upper() + text[1:] + "."
 
     def _hours_within(self, starts: Floats, ends: Floats) -> Floats:
-        return np.diff(np.clip(self.motion.times[:, None], starts, ends), axis=0).sum(axis=1)
+        hours: Floats = np.diff(np.clip(self.motion.times[:, None], starts, ends), axis=0).sum(axis=1)
+        return hours
 
     def _name(self, place: int) -> str:
         return self.translation.pipeline.stations[place].id
@@ -82,7 +83,8 @@ class _Miss:
         line, demand, place = self.line, self.demand, np.array([self.station])
         if demand.max_volume_m3 == 0:
             return "The demand is withdrawn: its cap is 0."
-        if demand.max_volume_m3 is not None and self.volume >= line.demands.room[self.index] - _SLIGHT_M3 < self.wanted - _SLIGHT_M3:
+        room = line.demands.room[self.index]
+        if demand.max_volume_m3 is not None and room < self.wanted and self.volume >= room - _SLIGHT_M3:
             return f"The tank cap of {_m3(demand.max_volume_m3)} is reached."
         if line.distance[self.station, self.batch + 1] <= PASSED_M3:
             return "The batch has already passed the station."
@@ -103,12 +105,16 @@ class _Miss:
         return "before the line is blocked" if blocked else "within the horizon"
 
     def _time(self, hours: float) -> str:
-        return stamp(self.translation.plan.instant(round(hours * 3600) / 3600).replace(microsecond=0)).replace(".000", "")
+        return stamp(self.translation.plan.instant(round(hours * 3600) / 3600).replace(microsecond=0)).replace(
+            ".000", ""
+        )
 
     def _restrictions(self) -> str:
         """What keeps the station from drawing for part of the time in which the batch passes."""
         line, demand, hours = self.line, self.demand, self.translation.hours
-        head, tail = self.motion.when(np.full(2, self.station), np.array([self.batch, self.batch + 1])).clip(0, line.horizon)
+        head, tail = self.motion.when(np.full(2, self.station), np.array([self.batch, self.batch + 1])).clip(
+            0, line.horizon
+        )
         outages = self.translation.pipeline.stations[self.station].outages
         found = {
             "the delivery window": (demand.not_before and hours(demand.not_before) > head)
@@ -123,7 +129,7 @@ class _Miss:
         line, demands = self.line, self.line.demands
         rivals = (demands.batch == self.batch) & (demands.station <= self.station)
         rivals &= line.distance[demands.station, self.batch + 1] > PASSED_M3
-        asked = float(np.clip(demands.wanted, 0, demands.room)[rivals].sum())
+        asked = float(demands.useful[rivals].sum())
         left = min(line.heads[self.batch], line.places[self.station]) - line.heads[self.batch + 1]
         if asked > left + _SLIGHT_M3:
             yield (
@@ -136,8 +142,9 @@ class _Miss:
         if most * hours < self.wanted - _MISSED_M3:
             limited = f", given {restrictions}" if (restrictions := self._restrictions()) else ""
             tail = self.motion.when(np.array([self.station]), np.array([self.batch + 1]))[0]
+            cut_off = f" {self._end}" if tail > self.line.horizon else ""
             yield (
-                f"the batch can be drawn for {hours:.2f} h{f' {self._end}' if tail > self.line.horizon else ''}{limited}, "
+                f"the batch can be drawn for {hours:.2f} h{cut_off}{limited}, "
                 f"which at the station's maximum of {most:g} m³/h gives at most {_m3(most * hours)}"
             )
 
@@ -147,14 +154,16 @@ class _Miss:
         spare = (self.motion.flows - self.least_flows)[below]
         drawing = self._hours_within(self.own.start, self.own.end) > 0
         needed = np.where(drawing, _AT_LIMIT, self.line.stations.min_rate[self.station])
-        tight = (spare < needed) * self.open_hours
+        flat_out = self.own[self.own.rate > self.line.stations.max_rate[self.station] - _AT_LIMIT]
+        tight = (spare < needed) * self.open_hours * (self._hours_within(flat_out.start, flat_out.end) == 0)
         if tight.sum(axis=1).max() > 0.005:
             segment = int(tight.sum(axis=1).argmax())
             limits = self.least_flows[below][segment][tight[segment] > 0]
             minimum = f"{limits.min():g}" if limits.min() == limits.max() else f"{limits.min():g} to {limits.max():g}"
             yield (
                 f"the segment into {self._name(self.station + 1 + segment)} has no flow to spare over its minimum of "
-                f"{minimum} m³/h for {tight[segment].sum():.2f} of the {self.open_hours.sum():.2f} h in which it can be drawn"
+                f"{minimum} m³/h for {tight[segment].sum():.2f} of the {self.open_hours.sum():.2f} h "
+                "in which the batch can be drawn"
             )
 
     def _trade_off(self) -> str:

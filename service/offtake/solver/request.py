@@ -86,7 +86,7 @@ class Request:
     previous: tuple[Setpoint, ...] = ()
     """The setpoints in force, to depart from as little as possible. Parts before the plan's start are ignored."""
     warm: WarmStart | None = None
-    tactics: Tactics = Tactics()
+    tactics: Tactics = field(default_factory=Tactics)
 
 
 @dataclass(frozen=True)

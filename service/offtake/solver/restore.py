@@ -1,6 +1,6 @@
 """Putting back the runs that the search changed for nothing, so that a revision changes little. Runs in a worker."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Restoring:
     seed: tuple[int, ...]
 
     def __call__(self) -> Trip:
-        """Put back all changed runs and let the LP make the least change that holds the deviation; failing that, halves."""
+        """Put the changed runs back, all together and then by halves, wherever the LP can still hold the deviation."""
         walk = Walk(self.orders, self.draws, self.seed)
         best = walk.motion
         changed = best.draws.differing(self.previous)
@@ -45,7 +45,10 @@ class Restoring:
             if self._moved(best.draws)[slots].sum() < 1:
                 continue
             self._put_back(walk, best.draws, slots)
-            if walk.motion.score <= self.orders.target and self._moved(walk.motion.draws).sum() < self._moved(best.draws).sum() - 1:
+            if (
+                walk.motion.score <= self.orders.target
+                and self._moved(walk.motion.draws).sum() < self._moved(best.draws).sum() - 1
+            ):
                 best = walk.motion
             elif len(slots) > 1:
                 groups += np.array_split(slots, 2)

@@ -53,7 +53,9 @@ class OrderProgram(ABC):
     def let_times_move(self, per_hour: Values, most: float = np.inf) -> None:
         """A run that is under way at the start is much dearer to put off: a running delivery is left running."""
         order = self.order
-        self.program.up(self.time, per_hour * np.where(order.times > 0, 1, 20), np.minimum(order.latest - order.times, most))
+        self.program.up(
+            self.time, per_hour * np.where(order.times > 0, 1, 20), np.minimum(order.latest - order.times, most)
+        )
         self.program.down(self.time, per_hour, np.minimum(order.times - order.earliest, most))
 
     def keep_order(self, windows: Ints) -> None:
@@ -81,7 +83,7 @@ class OrderProgram(ABC):
         is still to come, whereas an upstream draw so far from its own batch or a later one holds it back.
         """
         order, program = self.order, self.program
-        node, place, batch, sign, slack = (column[np.isfinite(order.checks.slack)] for column in order.checks)
+        node, place, batch, sign, slack = order.checks.only(np.isfinite(order.checks.slack))
         bounds = np.searchsorted(self.total_of_cell, np.arange(len(self.total) + 1))
         first, stop = bounds[:-1], bounds[1:]
         ahead = self.line.demands.batch[self.demands] < batch[:, None]
@@ -112,7 +114,8 @@ class OrderProgram(ABC):
         def flows(rates: Floats) -> Floats:
             drawn = np.zeros(least.shape)
             drawn[self.window, self.station + 1] = rates
-            return self.order.injection[:, None] - drawn.cumsum(axis=1)
+            left: Floats = self.order.injection[:, None] - drawn.cumsum(axis=1)
+            return left
 
         least_below = np.zeros(least.shape) - 1
         least_below[:, :-1] = np.maximum.accumulate(least[:, :0:-1], axis=1)[:, ::-1]

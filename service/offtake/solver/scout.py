@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from offtake.solver.motion import Motion
 from offtake.solver.sketch import sketch
 from offtake.solver.slices import around
 from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
-from offtake.solver.tune import T
 
 _MEND_NODES = 50
 
@@ -30,6 +30,7 @@ class Scout:
     passes: int = 0
     """Of load levelling."""
     softness: float = 1.0
+    """How readily levelling overloads the line instead of cutting a demand."""
 
     def __call__(self) -> Trip:
         walk = Walk(self.orders, self.kept, self.seed)
@@ -45,7 +46,8 @@ class Scout:
         draws = sketch(line, self.kept, random.random(len(line.demands.wanted)) if self.wander else None)
         give_up = (time.monotonic() + self.orders.deadline) / 2
         passes = self.passes if self.orders.tactics.levelling and len(line.slots.demand) else 0
-        for _, draws in zip(range(passes), levelled(line, draws, self.softness), strict=False):  # noqa: B007, B020
+        for better in islice(levelled(line, draws, self.softness), passes):
+            draws = better
             if time.monotonic() > give_up:
                 break
         return draws

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from offtake.model.schedule import OPTIMAL_GAP
 from offtake.solver.arrays import Floats
-from offtake.solver.blocked import MOMENT_H, Pushing, valid_part
+from offtake.solver.blocked import MOMENT_H, Pushing
 from offtake.solver.bound.reach import reach_of
 from offtake.solver.conflicts import conflict_at
 from offtake.solver.draws import NOTHING, Draws
@@ -69,9 +69,9 @@ def _search(
         if until <= MOMENT_H:
             return _standstill(line)
         line = line.until(until)
-        hunt, old = Hunt(line, effort, request.tactics, trails, share=0.9), Motion(line, previous.within(0, until))
+        hunt, old = Hunt(line, effort, request.tactics, trails), Motion(line, previous.within(0, until))
         hunt.offer(Motion(line, draws))
-        stopped_by = hunt.polish()
+        stopped_by = hunt.polish(share=0.9)
     if len(previous) and old.score <= allowance(hunt.best, hunt.bound):
         return old, hunt.bound, stopped_by
     return finish(hunt.best, old.draws, hunt.bound, effort), hunt.bound, stopped_by

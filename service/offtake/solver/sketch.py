@@ -37,7 +37,7 @@ def _share_out(motion: Motion, slots: Ints, lean: float) -> Draws:
     """One demand's runs: in its longest slots first, and in no more of them than it needs."""
     line, (opens, closes) = motion.line, motion.passing
     demand = line.slots.demand[slots[0]]
-    left, runs = min(line.demands.wanted[demand], line.demands.room[demand]), NOTHING
+    left, runs = line.demands.useful[demand], NOTHING
     for slot in slots[np.argsort(opens[slots] - closes[slots])]:
         if left > 1e-3:
             run = _strip(motion, int(slot), left, lean)
@@ -52,7 +52,9 @@ def _strip(motion: Motion, slot: int, volume: float, lean: float) -> Draws:
     station = line.slot_station[slot]
     least = line.stations.min_rate[station]
     edges = np.clip(motion.times, opens[slot], closes[slot])
-    spare = np.minimum(motion.flows[station] - line.segments.mixing_rate[station + 1 :].max(), line.stations.max_rate[station])
+    spare = np.minimum(
+        motion.flows[station] - line.segments.mixing_rate[station + 1 :].max(), line.stations.max_rate[station]
+    )
     usable = (spare >= least) & (np.diff(edges) > 0)
     if not usable.any():
         return NOTHING

@@ -1,5 +1,7 @@
 """Slices of the horizon, sized by how many nodes they hold, so that an LP costs the same on a line of any length."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from offtake.solver.arrays import Floats, Span
@@ -22,7 +24,7 @@ def tiling(times: Floats, nodes: int, offset: float) -> list[Span]:
     if len(times) <= nodes:
         return [(0.0, float(times[-1]))]
     cuts = np.unique([_between(times, k) for k in range(-int(offset * nodes), len(times) + nodes, nodes)]).tolist()
-    return list(zip(cuts, cuts[1:], strict=False))
+    return list(pairwise(cuts))
 
 
 def _between(times: Floats, index: int) -> float:

@@ -1,16 +1,19 @@
 """Between the contract's documents and the solver's arrays."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from offtake.model.base import hours_between
-from offtake.model.demand import Demand, DemandKey
+from offtake.model.demand import DemandKey
+from offtake.model.pipeline import Station
 from offtake.model.plan import fitted_fill
 from offtake.model.problem import Situation
 from offtake.model.schedule import Setpoint
-from offtake.solver.arrays import Floats, Span
+from offtake.solver.arrays import Flags, Floats, Span
+from offtake.solver.bound.reach import reach_of
 from offtake.solver.draws import INSTANT_H, Draws
 from offtake.solver.line import PASSED_M3, Demands, Line, Segments, Slots, Stations
 
@@ -19,7 +22,6 @@ _TRICKLE_M3H = 0.01
 
 NamedPiece = tuple[DemandKey, float, float, float]
 """A demand, a start, an end and a rate."""
-
 
 
 class Translation:
@@ -85,13 +87,7 @@ class Translation:
         demands = self._demands(places, heads)
         passable = places[demands.station] - heads[demands.batch + 1] > pipeline.interface_margin_m3 + PASSED_M3
         drawable = passable & (demands.room > PASSED_M3) & (high[demands.station] > 0)
-        slots = [
-            (index, *span)
-            for index in np.flatnonzero(drawable)
-            for span in self._spans(self.demands[index], changes[-1], stops)
-        ]
-        slot_demand, opens, closes = np.array(slots).reshape(-1, 3).T
-        return Line(
+        line = Line(
             places=places,
             heads=heads,
             mixing=np.array([j for j in range(1, len(families)) if families[j] != families[j - 1]], dtype=np.int64),
@@ -106,14 +102,16 @@ class Translation:
                 max_rate=np.array([segment.max_rate_m3h for segment in pipeline.segments]),
             ),
             demands=demands,
-            slots=Slots(slot_demand.astype(np.int64), opens.copy(), closes.copy()),
+            slots=self._slots(demands, drawable, changes[-1], stops),
         )
+        return replace(line, slots=line.slots.only(reach_of(line).usable))
 
     def _heads(self) -> Floats:
         volumes = np.zeros(len(self.batches))
         for batch in (*fitted_fill(self.pipeline, self.plan.line_fill), *self.plan.batches):
             volumes[self._batch[batch.batch]] += batch.volume_m3
-        return self.pipeline.capacity_m3 - np.concatenate([[0.0], np.cumsum(volumes)])
+        heads: Floats = self.pipeline.capacity_m3 - np.append(0.0, volumes).cumsum()
+        return heads
 
     def _demands(self, places: Floats, heads: Floats) -> Demands:
         demands = self.demands
@@ -133,14 +131,24 @@ class Translation:
             head_margin=np.where(beyond < -PASSED_M3, self.pipeline.interface_margin_m3, margin_behind_passed_head),
         )
 
-    def _spans(self, demand: Demand, horizon: float, stops: Sequence[Span]) -> list[Span]:
-        opens = max(self.hours(demand.not_before), 0.0) if demand.not_before else 0.0
-        closes = min(self.hours(demand.not_after), horizon) if demand.not_after else horizon
-        station = self.pipeline.stations[self._station[demand.station]]
+    def _slots(self, demands: Demands, drawable: Flags, horizon: float, stops: Sequence[Span]) -> Slots:
+        free = [self._free_spans(station, horizon, stops) for station in self.pipeline.stations]
+        parts = [np.zeros((0, 3))]
+        for index in np.flatnonzero(drawable):
+            demand = self.demands[index]
+            opens = self.hours(demand.not_before) if demand.not_before else 0.0
+            closes = self.hours(demand.not_after) if demand.not_after else horizon
+            spans = free[demands.station[index]].clip(opens, closes)
+            parts.append(np.insert(spans[spans[:, 1] - spans[:, 0] > INSTANT_H], 0, index, axis=1))
+        owners, starts, ends = np.concatenate(parts).T
+        return Slots(owners.astype(np.int64), starts, ends)
+
+    def _free_spans(self, station: Station, horizon: float, stops: Sequence[Span]) -> Floats:
+        """The spans between line stops and the station's outages."""
         outages = [(self.hours(outage.start), self.hours(outage.end)) for outage in station.outages]
-        spans = []
-        for start, end in sorted([*stops, *outages, (closes, closes)]):
-            if min(start, closes) - opens > INSTANT_H:
-                spans.append((opens, min(start, closes)))
+        spans, opens = [], 0.0
+        for start, end in sorted([*stops, *outages, (horizon, horizon)]):
+            if min(start, horizon) > opens:
+                spans.append((opens, min(start, horizon)))
             opens = max(opens, end)
-        return spans
+        return np.array(spans).reshape(-1, 2)

@@ -11,10 +11,9 @@ from offtake.solver.draws import Draws
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, with_seeds
-from offtake.solver.order import order_of
+from offtake.solver.order import Order, order_of
 from offtake.solver.slices import node_times
 from offtake.solver.tactics import Tactics
-from offtake.solver.tune import T
 from offtake.solver.volume_lp import VolumeProgram
 
 GAIN = 1e-3
@@ -22,6 +21,14 @@ GAIN = 1e-3
 
 SMALL_NODES = 140
 """An order of up to this many nodes is not worth slicing."""
+
+_PATIENCE = 3
+_SHUFFLE = 0.1
+"""How often ties are shuffled, where otherwise they are reversed."""
+
+_HOPE = 0.1
+_MOST_WORK = 6e6
+"""An LP is given up after this many pivots times rows: about a quarter of a second."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Trip:
     draws: Draws
     score: float
     lps: int
+    work: float
+    """Roughly the seconds that it took, reckoned from its LPs so as to be the same on every machine."""
     choices: tuple[tuple[int, Placement], ...] = ()
     """The demands whose runs were re-placed, and how."""
 
@@ -53,6 +62,8 @@ class Walk:
         self.random = np.random.default_rng(seed)
         self.motion = Motion(orders.line, draws)
         self.lps = 0
+        self.overruns = 0
+        self.work = 0.0
 
     @property
     def times(self) -> Floats:
@@ -63,30 +74,43 @@ class Walk:
         return self.motion.score <= self.orders.target or time.monotonic() >= self.orders.deadline
 
     def descend(
-        self, span_for: Callable[[int], Span], tries: int, *, to_beat: float = np.inf, seeds_from: int = 0,
-        enough: Callable[[], bool] = bool,
+        self,
+        span_for: Callable[[int], Span],
+        tries: int,
+        *,
+        to_beat: float = np.inf,
+        seeds_from: int = 0,
+        enough: Callable[[], bool] = lambda: False,
     ) -> None:
         """Solve the LPs of up to `tries` orders, each in the span given for that try.
 
         Tied nodes can change places without losing the solution, so each order is at least as good as the last.
-        The descent ends when its gains are small beside what it lacks of `to_beat`.
+        The descent ends when its gains are small beside what it lacks of `to_beat`, or once it has done `enough`.
+        From try `seeds_from` on, runs that have left the order may rejoin it.
         """
         tactics, ranks, misses = self.orders.tactics, None, 0
         for attempt in range(tries if tactics.tie_descent else 1):
-            if self.done or misses == T.patience or enough():
+            if self.done or misses == _PATIENCE or enough():
                 return
             span = span_for(attempt) if tactics.slices and len(self.times) > SMALL_NODES else (0.0, self.line.horizon)
             seeded = with_seeds(self.motion, span, self.random) if attempt >= seeds_from else self.motion
-            afresh = misses > 1 or self.random.random() < T.shuffle
+            afresh = misses > 1 or self.random.random() < _SHUFFLE
             order = order_of(seeded, span, self.random, reverse=None if afresh else ranks)
-            draws, ranks = VolumeProgram(order).solve(self.orders.deadline - time.monotonic()), order.ranks
-            self.lps += 1
-            after = self.motion if draws is None else Motion(self.line, draws)
+            after, ranks = self._solve(order), order.ranks
             gain = self.motion.score - after.score
-            if gain < -1: T.bad.append((order,after))
-            misses = 0 if gain > GAIN + T.hope * max(after.score - to_beat, 0) else misses + 1
+            misses = 0 if gain > GAIN + _HOPE * max(after.score - to_beat, 0) else misses + 1
             if gain > 0:
                 self.motion = after
 
+    def _solve(self, order: Order) -> Motion:
+        volumes = VolumeProgram(order)
+        if self.orders.tactics.slices:
+            volumes.program.most_work = _MOST_WORK
+        draws = volumes.solve(self.orders.deadline - time.monotonic())
+        self.lps += 1
+        self.overruns += draws is None
+        self.work += 4e-3 + 5e-5 * len(order.times) + 5e-6 * len(order.motion.draws) + 4e-8 * volumes.program.work
+        return self.motion if draws is None else Motion(self.line, draws)
+
     def trip(self, choices: tuple[tuple[int, Placement], ...] = ()) -> Trip:
-        return Trip(self.motion.draws.joined(), self.motion.score, self.lps, choices)
+        return Trip(self.motion.draws.joined(), self.motion.score, self.lps, self.work, choices)

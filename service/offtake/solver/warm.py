@@ -22,7 +22,7 @@ def remember(translation: Translation, draws: Draws, trails: Floats) -> WarmStar
     )
     return WarmStart(
         order=tuple(
-            Node(station=demand.station, batch=demand.batch, edge=edge, at=plan.instant(at))  # type: ignore[arg-type]
+            Node(station=demand.station, batch=demand.batch, edge=edge, at=plan.instant(at))
             for at, edge, slot in edges
             for demand in [demands[line.slots.demand[slot]]]
         ),

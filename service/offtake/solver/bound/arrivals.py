@@ -18,6 +18,7 @@ from offtake.solver.line import PASSED_M3, Line
 
 Terms = list[tuple[int, float]]
 
+_CHEAT_M3 = 0.05
 _EASE = 1e-5
 """Every row is eased by this much, so that rounding cannot make the relaxation tighter than the rules."""
 
@@ -32,7 +33,9 @@ class ArrivalsProgram(TotalsProgram):
         """`before` is what the station has drawn from the batches ahead of the head."""
         self.drawn = [self._grid((station, shape[1])) for station in range(line.terminal)]
         """By station, station above it and batch."""
-        self.demand = {key: d for d, key in enumerate(zip(line.demands.station.tolist(), line.demands.batch.tolist(), strict=True))}
+        self.demand = {
+            key: d for d, key in enumerate(zip(line.demands.station.tolist(), line.demands.batch.tolist(), strict=True))
+        }
         self._rows: list[tuple[Terms, float, float]] = []
         for station, batch in np.ndindex(shape):
             self._total_so_far(station, batch)
@@ -45,7 +48,9 @@ class ArrivalsProgram(TotalsProgram):
                 self._limit_by_totals(station, batch)
         for pair in reach.precedes:
             self._link(*pair)
-        rows = self.program.rows(np.array([row[2] for row in self._rows]) + _EASE, np.array([row[1] for row in self._rows]) - _EASE)
+        rows = self.program.rows(
+            np.array([row[2] for row in self._rows]) + _EASE, np.array([row[1] for row in self._rows]) - _EASE
+        )
         row, variable, factor = np.array([(k, *term) for k, row in enumerate(self._rows) for term in row[0]]).T
         self.program.terms(rows[row.astype(int)], variable.astype(int), factor)
 
@@ -54,18 +59,17 @@ class ArrivalsProgram(TotalsProgram):
         line, times = self.line, values[self.time]
         taken = [(values[self.drawn[k]] - values[self.before[:k]]).sum(axis=0) for k in range(line.terminal)]
         early = (line.distance[: line.terminal] - values[self.injected] + taken) * (times < line.horizon - 1e-4)
-        astray = np.abs(values[self.injected] - np.interp(times, line.changes, line.injected))
-        cheat = np.maximum(early, astray)
-        arrival = np.unravel_index(cheat.argmax(), cheat.shape)
-        jump, one, other = self._worst_jump(values)
-        if max(jump, cheat[arrival]) < 0.05:
-            return []
-        if jump > cheat[arrival]:
-            return [replace(self.reach, precedes=(*self.reach.precedes, pair)) for pair in ((one, other), (other, one))]
-        if early[arrival] >= astray[arrival]:
+        early *= values[self.before[:, -1:]] - values[self.before] > 1e-3
+        if early.max() > _CHEAT_M3:
+            arrival = np.unravel_index(early.argmax(), early.shape)
             return [self._within(arrival, 0, line.horizon), self._within(arrival, np.inf, np.inf)]
+        astray = np.abs(values[self.injected] - np.interp(times, line.changes, line.injected))
+        jump, one, other = self._worst_jump(values)
+        if jump > max(astray.max(), _CHEAT_M3):
+            return [replace(self.reach, precedes=(*self.reach.precedes, pair)) for pair in ((one, other), (other, one))]
+        arrival = np.unravel_index(astray.argmax(), astray.shape)
         inner = line.changes[(line.changes > self.first[arrival]) & (line.changes < self.last[arrival])]
-        if not len(inner):
+        if astray.max() < _CHEAT_M3 or not len(inner):
             return []
         cut = inner[np.abs(inner - times[arrival]).argmin()]
         return [self._within(arrival, 0, cut), self._within(arrival, cut, np.inf)]
@@ -152,7 +156,11 @@ class ArrivalsProgram(TotalsProgram):
             flowed = [*flowed, *((variable, -factor) for variable, factor in drawn)]
             least, most = line.segments.min_rate[above + 1 :], line.segments.max_rate[: above + 2]
             if above == shared or least[0] > least[1:].max():
-                running = hours(-least.max()) if rates.min() > 0 else [(v, -f * least.max() / max(rates.max(), 1e-9)) for v, f in flowed[:2]]
+                running = (
+                    hours(-least.max())
+                    if rates.min() > 0
+                    else [(v, -f * least.max() / max(rates.max(), 1e-9)) for v, f in flowed[:2]]
+                )
                 self._require([*flowed, *running], 0)
             if most[-1] < min(most[:-1].min(), rates.max()):
                 self._require([*flowed, *hours(-most[-1])], high=0)

@@ -5,8 +5,6 @@ import time
 from dataclasses import dataclass
 from itertools import count
 
-import numpy as np
-
 from offtake.solver.bound.arrivals import ArrivalsProgram
 from offtake.solver.bound.reach import Reach, reach_of
 from offtake.solver.bound.totals import TotalsProgram
@@ -31,7 +29,7 @@ class Proof:
 def quick_bound(proof: Proof) -> tuple[float, int]:
     """A bound from the demands' totals alone, and the LPs that it took."""
     line = proof.line
-    plain = line.deviation(np.clip(line.demands.wanted, 0, line.demands.room))
+    plain = line.deviation(line.demands.useful)
     solved = TotalsProgram(line, reach_of(line)).solve(proof.deadline - time.monotonic())
     return (plain if solved is None else max(plain, solved[0])), 1
 
@@ -44,7 +42,11 @@ def tight_bound(proof: Proof) -> tuple[float, int]:
         return 0.0, 0
     waiting: list[tuple[float, int, Reach | None]] = [(0.0, next(serial), reach_of(line))]
     lps = 0
-    while waiting and waiting[0][0] < proof.enough and lps * max(size, 60) < (_EFFORT if size <= _LARGEST_TO_BRANCH else 1):
+    while (
+        waiting
+        and waiting[0][0] < proof.enough
+        and lps * max(size, 60) < (_EFFORT if size <= _LARGEST_TO_BRANCH else 1)
+    ):
         bound, _, reach = waiting[0]
         if reach is None:
             break
@@ -54,6 +56,7 @@ def tight_bound(proof: Proof) -> tuple[float, int]:
             break
         heapq.heappop(waiting)
         if solved is not None:
-            for part in program.splits(solved[1]) or [None]:
+            parts: list[Reach | None] = [*program.splits(solved[1])] or [None]
+            for part in parts:
                 heapq.heappush(waiting, (max(bound, solved[0]), next(serial), part))
     return waiting[0][0], lps

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offtake.solver.arrays import Floats
+from offtake.solver.arrays import Flags, Floats
 from offtake.solver.line import ORIGIN, PASSED_M3, Line
 
 Arrival = tuple[int, int]
@@ -18,6 +18,8 @@ class Reach:
     latest: Floats
     hours: Floats
     """By demand: for how long it could possibly draw."""
+    usable: Flags
+    """By slot: whether its batch could pass within it."""
     stop: float
     """No schedule keeps the flow limits past this time. It is the horizon's end if nothing is known to block."""
     precedes: tuple[tuple[Arrival, Arrival], ...] = ()
@@ -32,6 +34,7 @@ def reach_of(line: Line) -> Reach:
     earliest[ORIGIN] = _advance(times, line.rates, np.zeros(len(line.heads)), line.distance[ORIGIN])
     latest[ORIGIN] = earliest[ORIGIN]
     hours, stop = np.zeros(len(line.demands.wanted)), line.horizon
+    usable = np.zeros(len(line.slots.demand), dtype=bool)
     for place in range(line.terminal + 1):
         injection = line.rate_after(times[:-1])
         fastest = np.minimum(injection, segments.max_rate[: place + 1].min())
@@ -46,12 +49,15 @@ def reach_of(line: Line) -> Reach:
         closes = np.minimum(latest[place, line.slot_batch[slots] + 1], line.slots.closes[slots])
         slots, opens, closes = slots[closes > opens], opens[closes > opens], closes[closes > opens]
         if len(slots):
+            usable[slots] = True
             np.add.at(hours, line.slots.demand[slots], closes - opens)
             finer = np.unique(np.concatenate([times, opens, closes]))
-            may_draw = np.searchsorted(np.sort(opens), finer, "right") > np.searchsorted(np.sort(closes), finer, "right")
+            may_draw = np.searchsorted(np.sort(opens), finer, "right") > np.searchsorted(
+                np.sort(closes), finer, "right"
+            )
             slowest = slowest[np.searchsorted(times, finer[:-1], "right") - 1]
             times, slowest = finer, slowest - line.stations.max_rate[place] * may_draw[:-1]
-    return Reach(earliest, latest, hours, stop)
+    return Reach(earliest, latest, hours, usable, stop)
 
 
 def _advance(times: Floats, flows: Floats, start: Floats, volume: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""The two methods that Offtake is measured against."""
