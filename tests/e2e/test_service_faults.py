@@ -98,10 +98,10 @@ def test_a_replica_joins_and_leaves(site, faults):
 
 
 def test_a_solve_longer_than_the_session_keeps_its_partition(site, faults):
-    replica = site.serve(faults.command, session_timeout_s=2)
+    replica = site.serve(faults.command, session_timeout_s=5)
     faults.hold("pause-west")
     site.send(*(events := opening("west")))
-    eventually(lambda: (metric(replica, "offtake_waiting_event_age_seconds") or 0) > 5, "the solve to outlast it")
+    eventually(lambda: (metric(replica, "offtake_waiting_event_age_seconds") or 0) > 7, "the solve to outlast it")
     faults.lift("pause-west")
     check_promises(site, events)
     assert len(logged(replica, "partitions assigned")) == 1
@@ -152,6 +152,8 @@ def test_broker_absent_at_start_and_restarted_mid_stream(tmp_path):
             eventually(lambda: replica.get("/readyz")[0] == 503, "/readyz to tell")
             assert (replica.get("/healthz")[0], metric(replica, "offtake_ready")) == (200, 0)
             broker.start()
+            # A node that starts while its killed run is still registered can drop the markers of a commit.
+            assert "DUPLICATE_BROKER_REGISTRATION" not in broker.child.log.read_text()
             change_all(site, events, 2)
             check_promises(site, events)
             replica.wait_until_ready()
@@ -169,6 +171,7 @@ def test_one_broker_of_three_lost(tmp_path):
         "offsets.topic.replication.factor": 3,
         "transaction.state.log.replication.factor": 3,
         "transaction.state.log.min.isr": 2,
+        "broker.session.timeout.ms": 4000,
         "offsets.topic.num.partitions": 3,
         "transaction.state.log.num.partitions": 3,
     }

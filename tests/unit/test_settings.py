@@ -4,7 +4,7 @@ import pytest
 
 from offtake.model.errors import InputError
 from offtake.runtime.metrics import Metrics
-from offtake.runtime.settings import PREFIX, Settings, read_secret, read_settings, variable
+from offtake.runtime.settings import PREFIX, Settings, read_secret, read_settings, unknown_variables, variable
 from tests.support.manual import table
 
 
@@ -60,6 +60,11 @@ def test_a_password_in_place_of_its_file_is_not_repeated(given):
     with pytest.raises(InputError, match="OFFTAKE_SASL_PASSWORD_FILE") as refusal:
         given(sasl_password_file="hunter2")
     assert "hunter2" not in str(refusal.value)
+
+
+def test_a_misspelt_variable_is_noticed(given):
+    given(notice="600", notice_s="60", timezone="UTC")
+    assert unknown_variables() == ["OFFTAKE_NOTICE"]
 
 
 def test_a_secret_loses_only_what_an_editor_adds(tmp_path):

@@ -16,7 +16,7 @@ from offtake.runtime.metrics import Metrics
 from offtake.runtime.planner.solves import Solves
 from offtake.runtime.pool import Pool
 from offtake.runtime.service import Service
-from offtake.runtime.settings import read_settings
+from offtake.runtime.settings import read_settings, unknown_variables
 
 log = structlog.get_logger()
 
@@ -25,6 +25,8 @@ def run_service() -> None:
     settings = read_settings()
     security_options(settings)  # a secret that cannot be read is refused before anything starts
     configure_logs(settings.log_level)
+    if unknown := unknown_variables():
+        log.warning("unknown settings", names=unknown)
     sys.setswitchinterval(0.001)  # the loop waits this long for each thread that is planning
     metrics, health = Metrics(), Health()
     try:

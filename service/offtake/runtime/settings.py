@@ -135,6 +135,12 @@ def read_settings() -> Settings:
         raise InputError("\n".join(faults)) from None
 
 
+def unknown_variables() -> list[str]:
+    """Names in the environment that look like settings and are none: misspelt, most likely."""
+    known = {variable(field) for field in (*Settings.model_fields, "timezone")}
+    return sorted(name for name in os.environ if name.upper().startswith(PREFIX) and name.upper() not in known)
+
+
 def read_secret(path: Path) -> str:
     """A secret file's text, without the line break that editors add."""
     return path.read_text(encoding="utf-8-sig").rstrip("\r\n")

@@ -66,7 +66,7 @@ class Store:
     async def catch_up(self, or_until: str | None = None) -> None:
         """Wait until it holds all that is committed or in an open transaction now, or has the pipeline `or_until`."""
         ends = await self._ends.of(self._partitions)
-        async with deadline("restoring the state", _RESTORE_DEADLINE_S):
+        async with deadline("reading the state topic (is a transaction hanging there?)", _RESTORE_DEADLINE_S):
             # Passing a transaction marker wakes nobody, so this polls.
             while or_until not in self._stored and not await self._reader.reached(ends):  # noqa: ASYNC110
                 await asyncio.sleep(0.01)

@@ -13,6 +13,7 @@ from offtake.runtime.local.process import LOOPBACK, Child, free_port
 
 _CLUSTER_ID = "b2ZmdGFrZS1sb2NhbC0wMQ"
 _START_TIMEOUT_S = 180
+_FENCING_S = 5
 _API_VERSIONS_REQUEST = struct.pack("!ihhih", 10, 18, 0, 1, -1)
 
 
@@ -59,11 +60,13 @@ class Broker:
             raise BrokerError(f"cannot listen on {self.address}: {error.strerror}") from None
         try:
             self.data_dir.mkdir(parents=True, exist_ok=True)
-            config = self._write_config()
+            config = self._write_config("server.properties", self._properties)
         except OSError as error:
             raise BrokerError(f"cannot write in {self.data_dir}: {error.strerror}") from None
-        if not (self.data_dir / "logs" / "meta.properties").exists():
+        if not ((logs := self.data_dir / "logs") / "meta.properties").exists():
             self._format(config)
+        elif "controller.quorum.voters" not in self._properties and not (logs / ".kafka_cleanshutdown").exists():
+            self._retire_killed_run()
         self.child = Child([*self._command, "kafka.Kafka", str(config)], self.data_dir / "kafka.log")
 
     def wait_until_ready(self) -> None:
@@ -98,7 +101,28 @@ class Broker:
         if run.returncode:
             raise BrokerError(f"Kafka could not format {self.data_dir}:\n{(run.stdout + run.stderr)[-2000:]}")
 
-    def _write_config(self) -> Path:
+    def _retire_killed_run(self) -> None:
+        """Run the controller alone until it has fenced the broker that was killed.
+
+        Started together, the new broker acts as the old one's transaction coordinator until that fencing. It then finds
+        no leader for the markers of a commit under way, and drops them, which blocks read_committed consumers for good.
+        """
+        controller = f"{LOOPBACK}:{free_port()}"
+        alone = {"process.roles": "controller", "controller.quorum.voters": f"1@{controller}"}
+        alone |= {"listeners": f"CONTROLLER://{controller}", "broker.session.timeout.ms": "500"}
+        config = self._write_config("controller.properties", alone | {"broker.heartbeat.interval.ms": "100"})
+        (log := self.data_dir / "controller.log").unlink(missing_ok=True)
+        self.child = Child([*self._command, "kafka.Kafka", str(config)], log)
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        while self.child.running and time.monotonic() < deadline:
+            if "fenced=1" in (text := log.read_text(errors="replace").partition("Fencing broker")[2]):
+                break
+            if not text and "Becoming the active controller" in log.read_text(errors="replace"):
+                deadline = min(deadline, time.monotonic() + _FENCING_S)  # it may have been fenced already
+            time.sleep(0.1)
+        self.child.stop()
+
+    def _write_config(self, name: str, changes: Mapping[str, object]) -> Path:
         controller = f"{LOOPBACK}:{free_port()}"
         properties = {
             "process.roles": "broker,controller",
@@ -114,15 +138,15 @@ class Broker:
             "transaction.state.log.min.isr": 1,
             "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
             "broker.heartbeat.interval.ms": 500,
-            "broker.session.timeout.ms": 4000,  # a killed node cannot rejoin sooner
+            "broker.session.timeout.ms": 30_000,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.dedupe.buffer.size": 2**23,
             "log.index.size.max.bytes": 2**20,
-            **self._properties,
+            **changes,
         }
-        config = self.data_dir / "server.properties"
-        config.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()))
+        config = self.data_dir / name
+        config.write_text("".join(f"{key}={_escaped(value)}\n" for key, value in properties.items()))
         return config
 
 

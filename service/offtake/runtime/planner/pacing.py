@@ -1,4 +1,4 @@
-"""When a pipeline may solve again after failures, and how long a revision is given to get published."""
+"""How a pipeline's last few solves bear on its next: when it starts, and how long it is given."""
 
 import time
 from datetime import UTC, datetime, timedelta
@@ -9,6 +9,7 @@ FAILURES_TO_ISOLATE = 3
 _RETRY_S = 0.5
 _ISOLATED_RETRY_S = 300.0
 _ISOLATED_GAP_S = 5.0
+_LONGEST_BURST_S = 1.0
 _LEAST_SLACK_S = 2.0
 _LONGEST_OVERRUN_S = 60.0
 
@@ -39,6 +40,26 @@ class Failures:
     def wait_s(self) -> float:
         isolated_s = _ISOLATED_GAP_S if self._news else _ISOLATED_RETRY_S
         return max(0.0, self._last + (isolated_s if self.isolated else _RETRY_S * self.count) - time.monotonic())
+
+
+class Overtakings:
+    """Solves that have been overtaken in a row."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._first = 0.0
+
+    @property
+    def starving(self) -> int:
+        """Their number, once it has gone on too long to be a quick burst, which is better waited out. Else 0."""
+        return self._count if time.monotonic() - self._first > _LONGEST_BURST_S else 0
+
+    def add(self) -> None:
+        self._first = self._first if self._count else time.monotonic()
+        self._count += 1
+
+    def clear(self) -> None:
+        self._count = 0
 
 
 class Allowance:

@@ -15,7 +15,7 @@ from offtake.planning.state import PipelineState
 from offtake.runtime.context import Context
 from offtake.runtime.kafka.transactions import Outgoing
 from offtake.runtime.metrics import SolveOutcome
-from offtake.runtime.planner.pacing import Allowance, Failures
+from offtake.runtime.planner.pacing import Allowance, Failures, Overtakings
 from offtake.runtime.planner.solves import Solves
 from offtake.runtime.planner.stored import StoredPipeline
 from offtake.runtime.supervise import finish
@@ -45,7 +45,7 @@ class PipelinePlanner:
         self._notice = timedelta(seconds=context.settings.notice_s)
         self._on_wall_clock = context.settings.clock == "wall"
         self._plan_came: float | None = None
-        self._overtaken = 0
+        self._overtaken = Overtakings()
         self._unplannable = -1  # the serial at which there was nothing to plan
 
     async def run(self) -> None:
@@ -84,14 +84,14 @@ class PipelinePlanner:
             job = await _planning(self._prepare, pipeline.state)
             if job is None:
                 self._unplannable = pipeline.state.serial
-                say = (
-                    self._log.warning if pipeline.state.last else self._log.info
-                )  # a new line's events come one by one
+                self._overtaken.clear()
+                # A new line's events come one by one, which is no cause for a warning.
+                say = self._log.warning if pipeline.state.last else self._log.info
                 say("events wait", cause=await _planning(obstacle, pipeline.state))
                 return
             result = await self._solve(job)
         if result is None:
-            self._overtaken += 1
+            self._overtaken.add()
             self._dropped("overtaken", job)
             return
         if job.holds_events and pipeline.inbox:
@@ -106,7 +106,8 @@ class PipelinePlanner:
 
     def _prepare(self, state: PipelineState) -> Job | None:
         publish_by = self._allowance.begin() if self._on_wall_clock else None
-        return prepare(state, Budget(self._context.settings.time_limit_s), self._notice, publish_by, self._overtaken)
+        budget = Budget(self._context.settings.time_limit_s)
+        return prepare(state, budget, self._notice, publish_by, self._overtaken.starving)
 
     async def _solve(self, job: Job) -> Result | None:
         """The result, or None if the job is overtaken. Events that come meanwhile are applied as they come."""
@@ -148,7 +149,7 @@ class PipelinePlanner:
         return state, schedule, self._pipeline.packed(state), records
 
     def _published(self, schedule: Schedule) -> None:
-        self._overtaken = 0
+        self._overtaken.clear()
         self._failures.clear()
         self._allowance.met()
         name = schedule.pipeline_id
