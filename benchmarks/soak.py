@@ -32,7 +32,7 @@ from tests.support.site import Site
 from tests.support.waiting import eventually
 
 DEFAULTS = Settings.model_construct()
-SECONDS_FOR_EACH_FAULT = 9
+SECONDS_FOR_EACH_FAULT = 8
 MOST_GROWTH = 1.15
 OWNED = re.compile(r"^offtake_owned_partitions (.+)$", re.MULTILINE)
 

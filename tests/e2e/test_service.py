@@ -73,6 +73,16 @@ def test_a_restart_keeps_waiting_events_and_the_warm_start(site):
     check_promises(site, events)
 
 
+def test_a_new_lines_first_revision_waits_briefly_for_its_demands(site):
+    site.serve()
+    line, demands, plan = opening("west")
+    site.send(line, plan)
+    site.send(demands)
+    assert site.answer(plan)["caused_by"] == ["west-line", "west-plan", "west-demands"]
+    line, _, plan = opening("no-demands")
+    assert site.play(line, plan)["deliveries"] == []
+
+
 def test_drift_and_horizon_show_in_metrics(site):
     replica = site.serve()
     site.play(*opening("west"))

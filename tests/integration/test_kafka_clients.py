@@ -105,6 +105,26 @@ async def test_the_end_lies_past_open_transactions_and_markers(settings, source)
         assert await reading == [b"committed"]
 
 
+async def test_records_sent_one_after_another_stay_in_order_across_partitions(site, settings):
+    site.create_topics({site.topics.journal: (3, {})})
+    partitions = [TopicPartition(site.topics.journal, index) for index in range(3)]
+    random, taken = Random(0), []
+
+    async def send(producer):
+        for number in range(100):
+            await producer.send_and_wait(site.topics.journal, b"%d" % number, partition=random.randrange(3))
+            await asyncio.sleep(0.002)  # timestamps are in milliseconds
+
+    async with Clients(settings) as clients, deadline("the test", 120):
+        reader, ends = await Reader.open(clients, partitions), await Ends.open(clients, readable_now=True)
+        sending = asyncio.create_task(send(await clients.producer()))
+        while len(taken) < 100:
+            taken += await reader.read_in_step(ends, linger_s=0, most=7)
+            await asyncio.sleep(random.choice([0, 0.15]))  # long enough for a fetch to go out without some partition
+        await sending
+    assert [int(found.value) for found in taken] == list(range(100))
+
+
 async def test_every_codec_and_null_values_are_read_from_the_start(site, settings, source):
     values = []
     for codec in ("none", "gzip", "snappy", "lz4", "zstd"):

@@ -30,7 +30,7 @@ class Settings(BaseSettings):
     """Of each topic that the service creates. Replicas beyond the journal's partitions stand by."""
     replication_factor: int | None = Field(default=None, ge=1)
     """Of each topic that the service creates. Unset: the number of brokers, 3 at most."""
-    session_timeout_s: _Seconds = Field(default=8, ge=1, le=300)
+    session_timeout_s: _Seconds = Field(default=6, ge=1, le=300)
     """How long a replica may be silent before the others take its pipelines. Brokers allow 6 or more by default."""
 
     clock: Literal["wall", "event"] = "wall"
