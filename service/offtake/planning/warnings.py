@@ -14,7 +14,8 @@ _MOST_NAMED = 5
 
 def plan_warnings(situation: Situation) -> list[str]:
     problem = situation.problem
-    return [*_rates_against_batches(problem), *_fill_against_line(problem), *_demands_at_odds(situation)]
+    checks = (_rates_against_batches, _fill_against_line, _families_alike)
+    return [*(warning for check in checks for warning in check(problem)), *_demands_at_odds(situation)]
 
 
 def bounded(warnings: Sequence[str]) -> tuple[str, ...]:
@@ -49,6 +50,13 @@ def _fill_against_line(problem: Problem) -> Iterator[str]:
             f"the line fill totals {total:.1f} m³ but the line holds {capacity:.1f} m³; "
             f"its farthest batch is {'cut' if total > capacity else 'stretched'} to fit"
         )
+
+
+def _families_alike(problem: Problem) -> Iterator[str]:
+    first: dict[str, str] = {}
+    for family in dict.fromkeys(problem.pipeline.families.values()):
+        if (other := first.setdefault(" ".join(family.casefold().split()), family)) != family:
+            yield f"the families {other!r} and {family!r} differ only in case or spaces, but form a mixing interface"
 
 
 def _demands_at_odds(situation: Situation) -> Iterator[str]:

@@ -13,6 +13,7 @@ INSTANT_H = 1e-7
 """Times closer than this (0.36 ms) are one instant."""
 
 SAME_RATE_M3H = 1e-5
+_GAP_H = 1e-4
 
 Piece = tuple[int, float, float, float]
 """Slot, start, end and rate."""
@@ -107,7 +108,7 @@ class Draws:
         for slot, start, end, rate in self.pieces():
             if kept and line.slot_station[kept[-1][0]] == line.slot_station[slot]:
                 free = kept[-1][2]
-                if kept[-1][0] == slot and start > free + INSTANT_H:
+                if kept[-1][0] == slot and start > free + _GAP_H:
                     continue
                 start = free if kept[-1][0] == slot else max(start, free)
             if end > start:

@@ -69,14 +69,23 @@ class Effort:
             return "iterations"
         return self.cut_short(deadline)
 
-    def report(self, best: Motion) -> None:
+    def note(self, at: float, deviation: float) -> None:
+        """Valid draws of that deviation were found then."""
         points = self._convergence
-        if best.valid and (not points or best.deviation < points[-1].weighted_deviation - 1e-3):
+        if not points or deviation < points[-1].weighted_deviation - 1e-3:
             if len(points) == _MOST_POINTS:
                 del points[1::2]
-            points.append(
-                Improvement(seconds=round(self.seconds, 4), lps=self.lps, weighted_deviation=round(best.deviation, 3))
-            )
+            seconds = round(at - self._began, 4)
+            points.append(Improvement(seconds=seconds, lps=self.lps, weighted_deviation=round(deviation, 3)))
+
+    def start_over(self) -> None:
+        """Forget the deviations and the bound so far, which were for another horizon."""
+        self._convergence, self.bound = [], 0.0
+
+    def report(self, best: Motion) -> None:
+        if best.valid:
+            self.note(time.monotonic(), best.deviation)
+        points = self._convergence
         if self._progress is not None:
             self._progress(
                 Progress(self.seconds, self.lps, points[-1].weighted_deviation if points else None, self.bound)

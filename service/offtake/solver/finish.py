@@ -10,7 +10,7 @@ from offtake.solver.calm import Calming, calm, restless, roughness
 from offtake.solver.draws import Draws
 from offtake.solver.effort import Effort
 from offtake.solver.motion import Motion
-from offtake.solver.restore import Restoring
+from offtake.solver.restore import Restoring, departure
 from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.trip import Orders
@@ -51,6 +51,17 @@ def finish(best: Motion, previous: Draws, bound: float, effort: Effort) -> Motio
             else fruitless + (2 if len(spans) == 1 else 1)
         )
         turn += 1
+    return _without_trifles(best, previous, allowed)
+
+
+def _without_trifles(best: Motion, previous: Draws, allowed: float) -> Motion:
+    """Put back the runs that differ from the previous ones by next to nothing, so that their stations hear no change."""
+    changed = np.intersect1d(best.draws.differing(previous), previous.slot)
+    moved = departure(best.line, best.draws, previous)[changed]
+    for trifle_m3 in (1.0, 0.1, 0.01) if len(previous) else ():
+        motion = Motion(best.line, best.draws.taking(np.setdiff1d(previous.slot, changed[moved > trifle_m3]), previous))
+        if motion.score <= allowed and motion.valid and not motion.draws.overlaps(best.line):
+            return motion
     return best
 
 

@@ -71,8 +71,11 @@ class Hunt:
         return self._stop() or "stall"
 
     def _start_warm(self, previous: Draws, carried: Draws) -> Motion:
-        scouts: list[ScoutMaker] = [partial(Scout, kept=previous, as_it_is=True)] if len(previous) else []
-        start = self._scout([*scouts, partial(Scout, kept=carried if len(carried) else previous)])
+        """Of the setpoints as they are and the order moved to the new injection, the one that fits better goes first."""
+        motions = [Motion(self.line, draws) for draws in (previous, carried) if len(draws)]
+        start = min(motions, key=lambda motion: round(motion.score))
+        self.offer(start)
+        start = self._scout([partial(Scout, kept=start.draws, as_it_is=as_it_is) for as_it_is in (True, False)])
         return start if self._small() else self._breed(start, _WARM_GENERATIONS)
 
     def _small(self) -> bool:
@@ -123,4 +126,6 @@ class Hunt:
     def _travel(self, ants: Sequence[Callable[[], Trip]]) -> list[Trip]:
         trips = self._effort.run(ants)
         self._effort.lps += sum(trip.lps for trip in trips)
+        for find in sorted(find for trip in trips for find in trip.finds):
+            self._effort.note(*find)
         return trips

@@ -106,6 +106,12 @@ class Line:
         return self.places[:, None] - self.heads[None, :]
 
     @cached_property
+    def margin_to_come(self) -> Floats:
+        """By demand: how much of the margin behind its batch's head has yet to pass its station."""
+        passed = np.maximum(-self.distance[self.demands.station, self.demands.batch], 0)
+        return np.maximum(self.demands.head_margin - passed, 0)
+
+    @cached_property
     def penalty(self) -> float:
         """What the search pays for each m³ by which a rule is broken."""
         return 1e4 * float(self.demands.weight.max(initial=0) or 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from offtake.solver.arrays import Flags, Floats, Ints
-from offtake.solver.draws import Draws
+from offtake.solver.draws import INSTANT_H, Draws
 from offtake.solver.line import ORIGIN, PASSED_M3, Line
 
 TOLERANCE_M3 = 0.05
@@ -191,12 +191,25 @@ class Motion:
         """Valid draws beat invalid ones, whatever their scores."""
         return self.valid if self.valid != other.valid else self.score < other.score - by
 
+    def _flow_breach_times(self) -> Floats:
+        """A flow that is only below the interface minimum becomes a breach when its lull ends."""
+        segment, cell = np.nonzero(self.flow_breaches > _NOISE_M3)
+        if not len(cell):
+            return np.zeros(0)
+        lulls, flows, segments, starts = self.lulls, self.flows[segment, cell], self.line.segments, self.times[cell]
+        ordinary = np.flatnonzero((flows >= segments.min_rate[segment] - 1e-6) & (flows <= segments.max_rate[segment]))
+        inside = (lulls.first <= segment[ordinary, None]) & (segment[ordinary, None] <= lulls.last)
+        inside &= (lulls.start <= starts[ordinary, None] + INSTANT_H) & (starts[ordinary, None] < lulls.end)
+        breach, lull = np.nonzero(inside)
+        starts[ordinary[breach]] = lulls.end[lull]
+        return np.unique(starts)
+
     def breach_times(self) -> Floats:
         """When each breach starts, earliest first."""
         draws, (head, tail) = self.draws, self.run_slack
         over_cap = (self.volumes > self.line.demands.room + _NOISE_M3)[self.line.slots.demand[draws.slot]]
         times = (
-            self.times[:-1][self.flow_breaches.max(axis=0) > _NOISE_M3],
+            self._flow_breach_times(),
             draws.start[draws.first][head < -_NOISE_M3],
             np.maximum(self.passing[1][draws.slot[draws.first]], draws.start[draws.first])[tail < -_NOISE_M3],
             draws.start[over_cap],

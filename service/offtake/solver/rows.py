@@ -9,6 +9,9 @@ from offtake.solver.arrays import Floats, Ints, Values, expand, opens_group
 from offtake.solver.lp import LinearProgram
 from offtake.solver.order import Order
 
+_MET_M3 = 1e-4
+"""A demand this close to its volume is not worth a move."""
+
 
 class FlowLimits(NamedTuple):
     """A segment's least (sign 1) or greatest (sign -1) flow in a window."""
@@ -70,6 +73,7 @@ class OrderProgram(ABC):
         volume, cost = self.order.motion.volumes[self.demands], price * demands.weight[self.demands]
         room = demands.room[self.demands] - volume
         short = np.minimum(demands.wanted[self.demands] - volume, room)
+        short[np.abs(short) < _MET_M3] = 0
         program.up(self.total, -cost, short)
         program.up(self.total, cost, room - np.maximum(short, 0))
         program.down(self.total, -self.line.penalty, -room)

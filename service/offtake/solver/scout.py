@@ -35,7 +35,7 @@ class Scout:
     def __call__(self) -> Trip:
         walk = Walk(self.orders, self.kept, self.seed)
         if not self.as_it_is:
-            walk.motion = Motion(walk.line, self._sketch(walk.random))
+            walk.move_to(Motion(walk.line, self._sketch(walk.random)))
         if len(walk.times) <= SMALL_NODES:
             walk.descend(lambda _: (0.0, walk.line.horizon), 30)
         mend(walk)

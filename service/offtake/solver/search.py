@@ -69,6 +69,7 @@ def _search(
         if until <= MOMENT_H:
             return _standstill(line)
         line = line.until(until)
+        effort.start_over()
         hunt, old = Hunt(line, effort, request.tactics, trails), Motion(line, previous.within(0, until))
         hunt.offer(Motion(line, draws))
         stopped_by = hunt.polish(share=0.9)

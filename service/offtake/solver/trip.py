@@ -49,6 +49,8 @@ class Trip:
     lps: int
     work: float
     """Roughly the seconds that it took, reckoned from its LPs so as to be the same on every machine."""
+    finds: tuple[tuple[float, float], ...]
+    """When it came to better valid draws, and their deviation."""
     choices: tuple[tuple[int, Placement], ...] = ()
     """The demands whose runs were re-placed, and how."""
 
@@ -64,6 +66,7 @@ class Walk:
         self.lps = 0
         self.overruns = 0
         self.work = 0.0
+        self._finds: list[tuple[float, float]] = []
 
     @property
     def times(self) -> Floats:
@@ -72,6 +75,11 @@ class Walk:
     @property
     def done(self) -> bool:
         return self.motion.score <= self.orders.target or time.monotonic() >= self.orders.deadline
+
+    def move_to(self, motion: Motion) -> None:
+        self.motion = motion
+        if motion.valid:
+            self._finds.append((time.monotonic(), motion.deviation))
 
     def descend(
         self,
@@ -100,7 +108,7 @@ class Walk:
             gain = self.motion.score - after.score
             misses = 0 if gain > GAIN + _HOPE * max(after.score - to_beat, 0) else misses + 1
             if gain > 0:
-                self.motion = after
+                self.move_to(after)
 
     def _solve(self, order: Order) -> Motion:
         volumes = VolumeProgram(order)
@@ -113,4 +121,4 @@ class Walk:
         return self.motion if draws is None else Motion(self.line, draws)
 
     def trip(self, choices: tuple[tuple[int, Placement], ...] = ()) -> Trip:
-        return Trip(self.motion.draws.joined(), self.motion.score, self.lps, self.work, choices)
+        return Trip(self.motion.draws.joined(), self.motion.score, self.lps, self.work, tuple(self._finds), choices)

@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from offtake.model.demand import DemandKey
 from offtake.model.schedule import Setpoint
-from offtake.solver.arrays import Floats
+from offtake.solver.arrays import Floats, Span
 from offtake.solver.colony import FAINTEST, STRONGEST, TRAILS
 from offtake.solver.draws import Draws
 from offtake.solver.request import Milestone, Node, Trail, WarmStart
 from offtake.solver.translate import NamedPiece, Translation
+
+_SLIVER_M3 = 0.01
 
 
 def remember(translation: Translation, draws: Draws, trails: Floats) -> WarmStart:
@@ -67,14 +70,24 @@ def recall_order(translation: Translation, warm: WarmStart | None, previous: Seq
     if len(times) < 2 or not np.all(np.diff(times) > 0) or not np.all(np.diff(volumes) >= 0):
         return translation.draws(pieces)
     volumes -= np.interp(0, times, volumes)
-    moved = []
+    bends, moved = np.union1d(volumes, line.injected), []
     for key, start, end, rate in pieces:
-        first, last = np.interp([max(start, 0), max(end, 0)], times, volumes)
-        if last > first:
-            share = rate * (end - max(start, 0)) / (last - first)
-            opens, middle, closes = np.interp([first, (first + last) / 2, last], line.injected, line.changes)
-            moved.append((key, opens, closes, share * float(line.rate_after(np.array(middle)))))
-    return translation.draws(moved)
+        first, last = np.interp([max(start, 0), max(end, 0)], times, volumes).clip(max=line.injected[-1])
+        cuts = np.concatenate([[first], bends[(bends > first + _SLIVER_M3) & (bends < last - _SLIVER_M3)], [last]])
+        for low, high in pairwise(cuts) if last > first + _SLIVER_M3 else ():
+            (old_start, old_end), (opens, closes) = (
+                _when(times, volumes, low, high),
+                _when(line.changes, line.injected, low, high),
+            )
+            moved.append((key, opens, closes, rate * (old_end - old_start) / (closes - opens)))
+    return translation.draws(moved).joined()
+
+
+def _when(times: Floats, volumes: Floats, low: float, high: float) -> Span:
+    """When injection goes from one volume to another, within one step of its curve."""
+    step = min(int(np.searchsorted(volumes, (low + high) / 2)), len(volumes) - 1)
+    pace = (times[step] - times[step - 1]) / (volumes[step] - volumes[step - 1])
+    return times[step] - (volumes[step] - low) * pace, times[step] - (volumes[step] - high) * pace
 
 
 def _runs(translation: Translation, order: Sequence[Node]) -> Iterator[NamedPiece]:

@@ -45,8 +45,10 @@ def reach_of(line: Line) -> Reach:
         latest[place] = _advance(times, np.minimum(slowest, fastest), latest[place - 1], to_go)
 
         slots = np.flatnonzero(line.slot_station == place)
-        opens = np.maximum(earliest[place, line.slot_batch[slots]], line.slots.opens[slots])
-        closes = np.minimum(latest[place, line.slot_batch[slots] + 1], line.slots.closes[slots])
+        batch, top = line.slot_batch[slots], max(float(fastest.max()), 1e-9)
+        opens = earliest[place, batch] + line.margin_to_come[line.slots.demand[slots]] / top
+        closes = latest[place, batch + 1] - line.margin / top
+        opens, closes = np.maximum(opens, line.slots.opens[slots]), np.minimum(closes, line.slots.closes[slots])
         slots, opens, closes = slots[closes > opens], opens[closes > opens], closes[closes > opens]
         if len(slots):
             usable[slots] = True

@@ -20,7 +20,8 @@ class TotalsProgram:
         self.upstream: Floats = np.maximum(heads - line.heads[demands.batch + 1], 0)
         """By demand: how much of its batch has yet to pass its station."""
         self.share = _greatest_share(line)[demands.station]
-        self.untouched = self._margins()
+        self.untouched = line.margin_to_come + line.margin
+        """By demand: what must pass untouched if it draws at all."""
         self.most = np.minimum(demands.room, line.stations.max_rate[demands.station] * reach.hours)
         self.most = np.minimum(self.most, self.share * np.maximum(self.upstream - self.untouched, 0))
         useful = np.clip(demands.wanted, 0, self.most)
@@ -34,12 +35,6 @@ class TotalsProgram:
         values = self.program.solve(seconds)
         undelivered = self.line.deviation(np.zeros(len(self.volume)))
         return None if values is None else (undelivered + self.program.cost, values)
-
-    def _margins(self) -> Floats:
-        """By demand: what must pass untouched if it draws at all."""
-        line, demands = self.line, self.line.demands
-        passed = np.maximum(-line.distance[demands.station, demands.batch], 0)
-        return np.maximum(demands.head_margin - passed, 0) + line.margin
 
     def _share_batches(self) -> None:
         """What a station needs to see of a batch, and what those above it took, cannot exceed the batch.

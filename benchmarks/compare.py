@@ -1,0 +1,145 @@
+"""Offtake against the paper's search and a MILP, what each ingredient earns, and growth with the horizon.
+
+python -m benchmarks.compare [--parts methods ingredients growth] [--seeds N] [--cores N] [--plot FILE] [NAME_PREFIX …]
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import fields
+from math import isfinite
+from pathlib import Path
+
+from benchmarks.figures import NEVER, figure, middle, near, print_heading, print_row
+from benchmarks.generator import generate
+from benchmarks.peers.outcome import Outcome
+from benchmarks.suite import Case, cases
+from benchmarks.trial import Method, Trial
+from offtake.solver.tactics import Tactics
+
+_METHODS: tuple[Method, ...] = ("Offtake", "paper", "MILP")
+_INGREDIENT_CASES = ("generated-8x10-over", "large-exact", "large-over")
+_PLOTTED = ("paper-winter", "medium-over", "large-over")
+_GROWTH = (1, 2, 5, 10)
+
+
+class Bench:
+    def __init__(self, seeds: int, cores: int) -> None:
+        self.seeds, self.cores = seeds, cores
+        self._done: dict[tuple[str, Method, Tactics], list[Outcome]] = {}
+
+    def runs(self, case: Case, method: Method = "Offtake", tactics: Tactics | None = None) -> list[Outcome]:
+        key = case.name, method, tactics or Tactics()
+        if key not in self._done:
+            trials = (Trial(method, case.problem, case.seconds, seed, self.cores, key[2]) for seed in range(self.seeds))
+            self._done[key] = [trial.run() for trial in trials]
+        return self._done[key]
+
+
+def best_known(case: Case, runs: Sequence[Sequence[Outcome]]) -> float:
+    found = [case.best_known, *(run.deviation for some in runs for run in some)]
+    return min(deviation for deviation in found if deviation is not None)
+
+
+def methods(bench: Bench, chosen: Sequence[Case]) -> None:
+    columns = ["Deviation", "Worst", "Bound", "Proven", "Setpoints", "Seconds to 0.1%", "Times later", "Peak MB"]
+    print_heading("Methods", ["Problem (demands, limit)", "Method", *columns])
+    for case in chosen:
+        runs = {method: bench.runs(case, method) for method in _METHODS}
+        goal = near(best_known(case, list(runs.values())))
+        ours = middle(run.time_to(goal) for run in runs["Offtake"])
+        for method, outcomes in runs.items():
+            arrival = middle(run.time_to(goal) for run in outcomes)
+            later = figure(arrival / ours) if isfinite(arrival) else f"> {figure(case.seconds / ours)}"
+            title = f"{case.name} ({len(case.problem.demands)}, {case.seconds:g} s)"
+            print_row(
+                [
+                    title if method == "Offtake" else "",
+                    method,
+                    figure(middle(run.deviation for run in outcomes)),
+                    figure(max(middle([run.deviation]) for run in outcomes)),
+                    figure(middle(run.bound for run in outcomes)),
+                    sum(run.proven for run in outcomes),
+                    figure(middle(run.setpoints for run in outcomes), 0),
+                    figure(arrival, 2),
+                    "" if method == "Offtake" else later if isfinite(ours) else NEVER,
+                    figure(max(run.peak_mb for run in outcomes) or float("inf"), 0),
+                ]
+            )
+
+
+def ingredients(bench: Bench, chosen: Sequence[Case]) -> None:
+    """Each cell is the median deviation, and the median time to come within 1% of the best."""
+    print_heading("Ingredients", ["Search", *(case.name for case in chosen)])
+    variants = {"whole": Tactics()} | {f"without {f.name}": Tactics(**{f.name: False}) for f in fields(Tactics)}
+    runs = {name: [bench.runs(case, tactics=tactics) for case in chosen] for name, tactics in variants.items()}
+    goals = [near(1.009 * best_known(case, [row[k] for row in runs.values()])) for k, case in enumerate(chosen)]
+    for name, row in runs.items():
+        cells = [
+            f"{figure(middle(run.deviation for run in some))} ({figure(middle(run.time_to(goal) for run in some))} s)"
+            for some, goal in zip(row, goals, strict=True)
+        ]
+        print_row([name.replace("_", " "), *cells])
+
+
+def growth(bench: Bench) -> None:
+    columns = ["Demands", "Deviation", "First valid, s", "Whole solve, s", "ms per demand", "Peak MB"]
+    print_heading("Growth", ["Horizon", *columns])
+    for times in _GROWTH:
+        case = Case(f"{times}×", generate(100, 8, 10 * times, "exact"), 120)
+        runs, demands = bench.runs(case), len(case.problem.demands)
+        seconds = middle(run.seconds for run in runs)
+        print_row(
+            [
+                case.name,
+                demands,
+                figure(middle(run.deviation for run in runs)),
+                figure(middle(run.time_to(float("inf")) for run in runs), 2),
+                figure(seconds, 2),
+                figure(1000 * seconds / demands),
+                figure(max(run.peak_mb for run in runs), 0),
+            ]
+        )
+
+
+def plot(bench: Bench, chosen: Sequence[Case], path: Path) -> None:
+    """The best valid deviation against time, for each method and seed."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(3.7 * len(chosen), 3.3), layout="constrained")
+    styles = {"Offtake": ("#0072b2", "-"), "paper": ("#d55e00", "--"), "MILP": ("#333333", ":")}
+    for axes, case in zip(picture.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
+        for method in _METHODS:
+            (colour, dashes), found = styles[method], [run.curve for run in bench.runs(case, method) if run.curve]
+            axes.plot([], [], dashes, color=colour, label=method if found else f"{method}: nothing valid")
+            for curve in found:
+                seconds, deviations = zip(*curve, (max(case.seconds, curve[-1][0]), curve[-1][1]), strict=True)
+                axes.step(seconds, deviations, dashes, color=colour, where="post", linewidth=1.2)
+        axes.set(title=case.name, xscale="log", yscale="log", xlabel="seconds", ylabel="best valid deviation, m³")
+        axes.legend(fontsize="small")
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "offtake"}):
+        picture.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def main() -> None:
+    parts = ("methods", "ingredients", "growth")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only the problems whose names start so")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--plot", type=Path, help="where to draw the convergence of three problems")
+    options = parser.parse_args()
+    bench = Bench(options.seeds, options.cores)
+    if "methods" in options.parts:
+        methods(bench, cases(*options.names))
+    if options.plot:
+        plot(bench, cases(*_PLOTTED), options.plot)
+    if "ingredients" in options.parts:
+        ingredients(bench, cases(*(options.names or _INGREDIENT_CASES)))
+    if "growth" in options.parts:
+        growth(bench)
+
+
+if __name__ == "__main__":
+    main()
