@@ -55,7 +55,7 @@ def finish(best: Motion, previous: Draws, bound: float, effort: Effort) -> Motio
 
 
 def _without_trifles(best: Motion, previous: Draws, allowed: float) -> Motion:
-    """Put back the runs that differ from the previous ones by next to nothing, so that their stations hear no change."""
+    """Put back the runs that differ from the previous ones by next to nothing: their stations need hear no change."""
     changed = np.intersect1d(best.draws.differing(previous), previous.slot)
     moved = departure(best.line, best.draws, previous)[changed]
     for trifle_m3 in (1.0, 0.1, 0.01) if len(previous) else ():

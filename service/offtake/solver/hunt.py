@@ -71,7 +71,7 @@ class Hunt:
         return self._stop() or "stall"
 
     def _start_warm(self, previous: Draws, carried: Draws) -> Motion:
-        """Of the setpoints as they are and the order moved to the new injection, the one that fits better goes first."""
+        """Start from the setpoints as they are or from the order moved to the new injection, whichever fits better."""
         motions = [Motion(self.line, draws) for draws in (previous, carried) if len(draws)]
         start = min(motions, key=lambda motion: round(motion.score))
         self.offer(start)
