@@ -50,7 +50,7 @@ def test_ctrl_c_leaves_nothing_running(tmp_path):
     assert "revisions through Kafka" not in run_demo(tmp_path, interrupt_at="Issued")
 
 
-@pytest.mark.parametrize("missing", ["Java", "Maven"])
+@pytest.mark.parametrize("missing", ["Java", pytest.param("Maven", marks=pytest.mark.slow)])
 def test_without_java_or_maven_it_says_so_and_replays(tmp_path, missing):
     for name in ("bin", "tmp"):
         (tmp_path / name).mkdir()

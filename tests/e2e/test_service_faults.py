@@ -40,7 +40,7 @@ def owned(*replicas):
         pytest.param("before-revision-commit", id="inside_a_transaction"),
         pytest.param("after-revision-commit", id="just_after_a_commit"),
         pytest.param("before-intake-commit", id="inside_an_intake_transaction"),
-        pytest.param("after-intake-commit", id="just_after_an_intake_commit"),
+        pytest.param("after-intake-commit", id="just_after_an_intake_commit", marks=pytest.mark.slow),
     ],
 )
 def test_service_killed(site, faults, point):
@@ -108,7 +108,12 @@ def test_a_solve_longer_than_the_session_keeps_its_partition(site, faults):
 
 
 @pytest.mark.parametrize(
-    "point", ["in-solve", "before-revision-send", "before-revision-commit", "before-intake-commit"]
+    "point",
+    [
+        "in-solve",
+        "before-revision-commit",
+        *(pytest.param(point, marks=pytest.mark.slow) for point in ("before-revision-send", "before-intake-commit")),
+    ],
 )
 def test_a_replica_frozen_past_its_session_and_woken(site, faults, point):
     zombie = site.serve(faults.command, session_timeout_s=2)

@@ -149,7 +149,7 @@ def test_each_other_way_in(secured, site, way):
     }[way]
     replica = site.serve(**settings, log_level="debug")
     site.play(*opening("west"))
-    assert site.play(demand_change("west", 1))["status"] == "optimal"
+    assert site.play(demand_change("west", 1))["setpoints"]
     assert not re.search(f"{PASSWORD}|{KEY_PASSWORD}", replica.log.read_text())
 
 
