@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from offtake.solver.arrays import Floats, Span
-from offtake.solver.draws import Draws
+from offtake.solver.arrays import Flags, Floats, Span
+from offtake.solver.draws import INSTANT_H, Draws
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, placed, with_run
 from offtake.solver.slices import around
@@ -28,7 +28,7 @@ class Ant:
     at: float
     """The time of the trouble that it is sent to."""
     slot: int | None
-    """The slot whose demand is missed there, if that is the trouble."""
+    """The slot whose demand is missed there. None if the trouble is a breach."""
     replaces: int
     """How many runs it re-places before it descends."""
     nodes: int
@@ -65,30 +65,56 @@ class Ant:
         """How promising each placement looks before the pheromone is counted."""
         line, appeal = home.line, np.ones(len(Placement))
         demand = line.slots.demand[slot]
-        if home.valid and abs(home.volumes[demand] - line.demands.wanted[demand]) < 0.01:
+        if abs(home.volumes[demand] - line.demands.wanted[demand]) < 0.01:
             appeal[Placement.LEAVE] = _UNLIKELY
-        if self.slot is not None and slot != self.slot:
+        if self.slot is None:
+            appeal[Placement.TOWARD if self._relieving(home)[slot] else Placement.AWAY] = _LIKELY**2
+        elif slot != self.slot:
             above = line.slot_station[slot] < line.slot_station[self.slot]
             appeal[Placement.TOWARD if above else Placement.AWAY] = _LIKELY
         return appeal
 
+    def _relieving(self, home: Motion) -> Flags:
+        """The idle slots that could draw at the time of the trouble, above a segment that is then over its maximum."""
+        line, (opens, closes), at = home.line, home.passing, self.at + 10 * INSTANT_H
+        overloaded = np.flatnonzero(home.flows[:, home.cells(np.array([at]))[0]] > line.segments.max_rate + 1e-3)
+        able = (line.slot_station < (overloaded[0] if len(overloaded) else 0)) & (opens <= at) & (closes > at)
+        able[home.draws.slot[(home.draws.start <= at) & (home.draws.end > at)]] = False
+        return able
+
     def _slots_to_replace(self, walk: Walk) -> list[int]:
-        """The troubled slot, others of its batch, or others whose batches pass at about that time.
+        if not self.replaces:
+            return []
+        odds = self._odds_nearby(walk)
+        if self.slot is None:
+            odds += self._relieving(walk.motion) * (1 + _LIKELY * odds.sum())
+        count = min(self.replaces, int(np.count_nonzero(odds)))
+        return walk.random.choice(len(odds), count, replace=False, p=odds / odds.sum()).tolist() if count else []
+
+    def _odds_nearby(self, walk: Walk) -> Floats:
+        """By slot: the troubled one is likeliest, then others of its batch, and those that pass at about that time.
 
         A run that is flat out for all of its batch's passing has nowhere else to go, so it is seldom chosen.
         """
-        if not self.replaces:
-            return []
         line, draws, times, (opens, closes) = walk.line, walk.motion.draws, walk.times, walk.motion.passing
         start, end = around(times, self.at, _NEAR_NODES if len(times) > SMALL_NODES else SMALL_NODES)
         within_reach = (opens >= start) & (closes <= end) & (closes > opens)
         start, end = around(times, self.at, _CLOSE_NODES)
         close, during = (opens <= end) & (closes >= start), (opens <= self.at) & (closes >= self.at)
-        odds = (within_reach * np.where(during, _LIKELY, close)).astype(float)
+        odds: Floats = (within_reach * np.where(during, _LIKELY, close)).astype(float)
         if self.slot is not None:
             odds[within_reach & (line.slot_batch == line.slot_batch[self.slot])] += 1
             odds[self.slot] += 0.1 + odds.sum() / 2
         most = line.stations.max_rate[line.slot_station] * (closes - opens)
         odds[(most > 0) & (np.bincount(draws.slot, draws.rate * draws.hours, len(most)) > 0.95 * most)] *= _UNLIKELY
-        count = min(self.replaces, int(np.count_nonzero(odds)))
-        return walk.random.choice(len(odds), count, replace=False, p=odds / odds.sum()).tolist() if count else []
+        return odds
+
+
+def try_an_ant(walk: Walk, at: float, nodes: int) -> None:
+    """Send one ant from where `walk` is to a breach, without pheromone, and follow it if it does better."""
+    trails = np.ones((len(walk.line.demands.wanted), len(Placement)))
+    replaces, seed = walk.random.integers([1, 0], [3, 2**32]).tolist()
+    trip = Ant(walk.orders, walk.motion.draws, at, None, replaces, nodes, trails, (seed,))()
+    walk.lps += trip.lps
+    if trip.score < walk.motion.score:
+        walk.move_to(Motion(walk.line, trip.draws))

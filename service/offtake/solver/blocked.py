@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from offtake.solver.ant import Ant
+from offtake.solver.ant import try_an_ant
 from offtake.solver.draws import INSTANT_H, NOTHING, Draws
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
-from offtake.solver.moves import Placement, with_run
+from offtake.solver.moves import with_run
 from offtake.solver.order import order_of
 from offtake.solver.slices import around, node_times
-from offtake.solver.trip import Orders
+from offtake.solver.trip import Orders, Walk
 from offtake.solver.volume_lp import VolumeProgram
 
 MOMENT_H = 1e-4
@@ -76,9 +76,6 @@ class Pushing:
     def _probe(self, draws: Draws, until: float, random: np.random.Generator) -> tuple[Draws, int]:
         line = self.orders.line
         line = line.until(min(until + _PROBE_H * 10 ** random.uniform(0, 2), line.horizon))
-        trails = np.ones((len(line.demands.wanted), len(Placement)))
-        orders = replace(self.orders, line=line, target=line.deviation(draws.volumes(line)) + line.penalty * 0.05)
-        trip = Ant(
-            orders, draws, until, None, int(random.integers(4)), _NODES, trails, (int(random.integers(2**32)),)
-        )()
-        return trip.draws, trip.lps
+        walk = Walk(replace(self.orders, line=line, target=0.0), draws, (int(random.integers(2**32)),))
+        try_an_ant(walk, until, _NODES)
+        return walk.motion.draws, walk.lps

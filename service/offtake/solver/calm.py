@@ -47,7 +47,7 @@ def restless(line: Line, draws: Draws, pinned: Ints) -> Flags:
 
 def calm(task: Calming) -> tuple[Draws, int]:
     """The calmest valid draws found, and how many LPs that took."""
-    return _Calmer(task).run()
+    return _Calmer(task).run() if time.monotonic() < task.deadline else (task.draws, 0)
 
 
 class _Calmer:

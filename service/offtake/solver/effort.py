@@ -21,6 +21,7 @@ _WORKER_START_S = 2.0
 _OVERRUN_S = 10.0
 """A task that runs this long past the time limit has hung."""
 
+_WRAP_UP_S = 7e-4
 _MOST_POINTS = 60
 
 
@@ -38,6 +39,7 @@ class Effort:
         self.bound = 0.0
         self._workers, self._progress, self._cancel = workers, progress, cancel
         self._serial = count()
+        self._reserve_s = 0.0
         self._convergence: list[Improvement] = []
         asked = time.monotonic()
         self.run([warm_up])
@@ -47,9 +49,13 @@ class Effort:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
+    def reserve_for(self, demands: int) -> None:
+        """Keep time back for explaining and checking the result."""
+        self._reserve_s = min(demands * _WRAP_UP_S, self.budget.time_limit_s / 3)
+
     def deadline(self, share: float, at_least_s: float = 0.0) -> float:
         """When that share of the time limit is spent."""
-        return self._began + share * max(self.budget.time_limit_s, at_least_s)
+        return self._began + share * max(self.budget.time_limit_s - self._reserve_s, at_least_s)
 
     def seed(self) -> tuple[int, int]:
         """A new stream of random numbers."""

@@ -75,6 +75,8 @@ def _calm_slices(best: Motion, previous: Draws, spans: list[Span], allowed: floa
     tasks = [Calming(line, draws, span, pinned, share, effort.seed(), effort.deadline(_CALM_SHARE)) for span in spans]
     for (start, end), (calmed, lps) in zip(spans, effort.run([partial(calm, task) for task in tasks]), strict=True):
         effort.lps += lps
+        if not lps:
+            continue
         spliced = best.draws.within(-np.inf, start) + calmed.within(start, end) + best.draws.within(end, np.inf)
         motion = Motion(line, spliced.joined())
         if motion.valid and motion.deviation <= allowed and roughness(motion.draws) <= roughness(best.draws):

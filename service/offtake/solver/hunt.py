@@ -49,7 +49,7 @@ class Hunt:
         """Search from the setpoints in force and the order carried over, if there are any, and then from sketches."""
         starts = [self._start_warm(previous, carried)] if len(previous) or len(carried) else []
         if not starts or not self.best.valid or self._small():
-            starts.append(self._scout([Scout]))
+            starts.append(self._scout([partial(Scout, hasty=True)]))
         starts.append(self._scout([partial(Scout, passes=_PASSES, softness=softness) for softness in (1.0, 0.4)]))
         if self.best.valid and not self._stop():
             self._prove(tight_bound, self._deadline())

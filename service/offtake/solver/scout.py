@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from offtake.solver.ant import try_an_ant
 from offtake.solver.arrays import Span
 from offtake.solver.draws import NOTHING, Draws
 from offtake.solver.levelling import levelled
@@ -15,6 +16,7 @@ from offtake.solver.slices import around
 from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
 
 _MEND_NODES = 50
+_MEND_ANTS = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Scout:
     """Of load levelling."""
     softness: float = 1.0
     """How readily levelling overloads the line instead of cutting a demand."""
+    hasty: bool = False
+    """Whether to mend breaches with no regard for the deviation, which is much the quickest way to valid draws."""
 
     def __call__(self) -> Trip:
         walk = Walk(self.orders, self.kept, self.seed)
@@ -38,7 +42,7 @@ class Scout:
             walk.move_to(Motion(walk.line, self._sketch(walk.random)))
         if len(walk.times) <= SMALL_NODES:
             walk.descend(lambda _: (0.0, walk.line.horizon), 30)
-        mend(walk)
+        mend(walk, price=0.0 if self.hasty else 1.0)
         return walk.trip()
 
     def _sketch(self, random: np.random.Generator) -> Draws:
@@ -53,18 +57,18 @@ class Scout:
         return draws
 
 
-def mend(walk: Walk) -> None:
-    """Go through the breaches from the earliest, each in a small slice, and in larger ones if any are left."""
+def mend(walk: Walk, price: float) -> None:
+    """Go through the breaches from the earliest, each in a small slice, and those left in larger ones and with ants."""
     for nodes in (_MEND_NODES, 2 * _MEND_NODES):
         passed = -1.0
         while not walk.motion.valid and not walk.done:
             times = walk.motion.breach_times()
             if not len(times := times[times > passed]):
                 break
-            passed = _mend_at(walk, float(times[0]), nodes)
+            passed = _mend_at(walk, float(times[0]), nodes, price)
 
 
-def _mend_at(walk: Walk, at: float, nodes: int) -> float:
+def _mend_at(walk: Walk, at: float, nodes: int, price: float) -> float:
     """Work on the breaches just after a time, and say up to when."""
     until = max(around(walk.times, at, nodes // 2, before=0)[1], at)
 
@@ -75,5 +79,9 @@ def _mend_at(walk: Walk, at: float, nodes: int) -> float:
         times = walk.motion.breach_times()
         return not np.any((times >= at - 1e-6) & (times <= until))
 
-    walk.descend(span_for, 4, enough=mended)
+    walk.descend(span_for, 4, enough=mended, price=price)
+    for _ in range(_MEND_ANTS if nodes > _MEND_NODES and len(walk.times) > SMALL_NODES else 0):
+        if not walk.done and not walk.motion.valid and not mended():
+            times = walk.motion.breach_times()
+            try_an_ant(walk, float(times[times >= at - 1e-6][0]), _MEND_NODES)
     return until

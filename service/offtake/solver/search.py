@@ -32,6 +32,7 @@ def solve(
     effort = Effort(request.budget, workers or InProcess(), progress, cancel)
     translation = Translation(request.situation)
     line = translation.line
+    effort.reserve_for(len(translation.demands))
     trails = recall_trails(translation, request.warm)
     previous = translation.draws(in_force(translation, request.previous))
     carried = recall_order(translation, request.warm, request.previous)

@@ -11,7 +11,7 @@ from offtake.solver.draws import Draws
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, with_seeds
-from offtake.solver.order import Order, order_of
+from offtake.solver.order import order_of
 from offtake.solver.slices import node_times
 from offtake.solver.tactics import Tactics
 from offtake.solver.volume_lp import VolumeProgram
@@ -89,12 +89,13 @@ class Walk:
         to_beat: float = np.inf,
         seeds_from: int = 0,
         enough: Callable[[], bool] = lambda: False,
+        price: float = 1.0,
     ) -> None:
         """Solve the LPs of up to `tries` orders, each in the span given for that try.
 
         Tied nodes can change places without losing the solution, so each order is at least as good as the last.
         The descent ends when its gains are small beside what it lacks of `to_beat`, or once it has done `enough`.
-        From try `seeds_from` on, runs that have left the order may rejoin it.
+        From try `seeds_from` on, runs that have left the order may rejoin it. Deviation counts `price` times.
         """
         tactics, ranks, misses = self.orders.tactics, None, 0
         for attempt in range(tries if tactics.tie_descent else 1):
@@ -104,14 +105,14 @@ class Walk:
             seeded = with_seeds(self.motion, span, self.random) if attempt >= seeds_from else self.motion
             afresh = misses > 1 or self.random.random() < _SHUFFLE
             order = order_of(seeded, span, self.random, reverse=None if afresh else ranks)
-            after, ranks = self._solve(order), order.ranks
+            after, ranks = self._solve(VolumeProgram(order, price)), order.ranks
             gain = self.motion.score - after.score
-            misses = 0 if gain > GAIN + _HOPE * max(after.score - to_beat, 0) else misses + 1
+            misses = 0 if gain > GAIN + 1e-5 * after.score + _HOPE * max(after.score - to_beat, 0) else misses + 1
             if gain > 0:
                 self.move_to(after)
 
-    def _solve(self, order: Order) -> Motion:
-        volumes = VolumeProgram(order)
+    def _solve(self, volumes: VolumeProgram) -> Motion:
+        order = volumes.order
         if self.orders.tactics.slices:
             volumes.program.most_work = _MOST_WORK
         draws = volumes.solve(self.orders.deadline - time.monotonic())
