@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from statistics import median
 from typing import Any
 
-from benchmarks.figures import figure, print_heading, print_row
+from benchmarks.figures import figure, near, print_heading, print_row
 from benchmarks.suite import Case, cases
 from offtake.model.event import parse_event
 from offtake.model.problem import Problem
@@ -73,7 +73,7 @@ def pairs(case: Case, pool: Pool) -> Iterator[tuple[str, Schedule, Schedule]]:
 
 
 def seconds_to(schedule: Schedule, deviation: float) -> float:
-    reached = (point.seconds for point in schedule.solve.convergence if point.weighted_deviation <= deviation + 0.5)
+    reached = (point.seconds for point in schedule.solve.convergence if point.weighted_deviation <= near(deviation))
     return next(reached, float("inf"))
 
 

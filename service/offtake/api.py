@@ -24,8 +24,8 @@ def plan(
 ) -> Schedule:
     """The best schedule found for a problem (a model, or decoded JSON). It has passed the simulator.
 
-    `iterations` limits the generations of ants. With `workers` above 1 they run in that many spawned processes, so a
-    script must guard its entry point with ``if __name__ == "__main__"``. `progress` is called as the search goes.
+    `iterations` limits the generations of ants. With `workers` above 1 they run in that many processes.
+    `progress` is called as the search goes.
     A line that cannot keep its limits gives a schedule whose status is ``blocked``. Bad input raises `InputError`.
     """
     if not (isfinite(time_limit_s) and time_limit_s > 0):

@@ -16,7 +16,7 @@ TRAILS = len(Placement) + 1
 """Each demand has pheromone for each way of placing its run and, last, for sending an ant to it at all."""
 
 FAINTEST, STRONGEST = 0.05, 3.0
-_EVAPORATION = 0.2
+_EVAPORATION = 0.4
 _NODES_PER_ANT = 120
 _FEWEST_ANTS, _MOST_ANTS = 4, 16
 _MOST_REPLACED = 3
@@ -45,11 +45,14 @@ class Colony:
         )
 
     def send(self, orders: Orders) -> list[Ant]:
-        """The next generation, longest trips first. Its size follows the problem's, never the number of workers."""
+        """The next generation, longest trips first. Its size follows the problem's, never the number of workers.
+
+        The first generation only descends, in the smallest slices.
+        """
         self.generation += 1
         ants = []
         for number, (at, slot) in enumerate(self._trouble_spots()):
-            kind = self._kinds.choose(self._random)
+            kind = self._kinds.choose(self._random) if self.generation > 1 else self._kinds.kinds[0]
             replaces = int(self._random.integers(_MOST_REPLACED)) + 1 if kind.replaces else 0
             seed = (*self._seed, self.generation, number)
             ants.append(Ant(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
@@ -60,9 +63,10 @@ class Colony:
         home = self.nest
         for ant, trip in sorted(zip(ants, trips, strict=True), key=lambda pair: pair[1].score):
             paid = trip.score < home.score - GAIN
-            self._lay_pheromone(ant, trip, paid)
-            gain = home.score - trip.score if paid and home.valid else 0.0
-            self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
+            if ant.orders.tactics.pheromone:
+                self._lay_pheromone(ant, trip, paid)
+                gain = home.score - trip.score if paid and home.valid else 0.0
+                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
             if self.nest is home and trip.score < home.score + GAIN:
                 self._move_if_better(Motion(self.line, trip.draws), by=-GAIN)
             elif paid:
@@ -95,8 +99,6 @@ class Colony:
         return [(float(times[slot]), int(slot)) for slot in chosen]
 
     def _lay_pheromone(self, ant: Ant, trip: Trip, paid: bool) -> None:
-        if not ant.orders.tactics.pheromone:
-            return
         sent_to = [] if ant.slot is None else [(int(self.line.slots.demand[ant.slot]), -1)]
         for trail in (*trip.choices, *sent_to):
             self._trails[trail] += _EVAPORATION * ((STRONGEST if paid else FAINTEST) - self._trails[trail])

@@ -9,7 +9,7 @@ from offtake.model.schedule import OPTIMAL_GAP
 from offtake.solver.arrays import Floats
 from offtake.solver.bound.prove import Proof, quick_bound, tight_bound
 from offtake.solver.colony import Colony
-from offtake.solver.draws import NOTHING, Draws
+from offtake.solver.draws import NOTHING
 from offtake.solver.effort import Effort, Reason
 from offtake.solver.line import Line
 from offtake.solver.motion import Motion
@@ -27,35 +27,45 @@ _CLOSE_ENOUGH = OPTIMAL_GAP / 10
 _WARM_GENERATIONS = 4
 _PASSES = 12
 _FRUITLESS_COLONIES = 2
+_TINY_NODES = 40
+"""With so few nodes, a warm start that neither the sketches nor a colony can better is not worth fresh colonies."""
 
 ScoutMaker = Callable[[Orders, tuple[int, ...]], Scout]
 
 
 class Hunt:
-    def __init__(self, line: Line, effort: Effort, tactics: Tactics, trails: Floats) -> None:
+    def __init__(self, line: Line, effort: Effort, tactics: Tactics, trails: Floats, starts: Sequence[Motion]) -> None:
+        """`starts` are draws that are already known, in order of preference."""
+        self._starts = [start for start in starts if len(start.draws)]
         self.line, self._effort, self._tactics, self._trails = line, effort, tactics, trails
         self._share = _SEARCH_SHARE
+        self._tightened = False
         self.best = Motion(line, NOTHING)
         """The best valid draws, or while there are none the nearest to valid."""
-        self.bound = 0.0
-        self._prove(quick_bound, effort.deadline(1, LEAST_LIMIT_S))
+        self.bound = line.deviation(line.demands.useful)
+        for start in starts:
+            self.offer(start)
+        if not self._met():
+            self._prove(quick_bound, effort.deadline(1, LEAST_LIMIT_S))
 
     def offer(self, motion: Motion) -> None:
         if motion.beats(self.best, GAIN):
             self.best = motion
         self._effort.report(self.best)
 
-    def run(self, previous: Draws, carried: Draws) -> Reason:
-        """Search from the setpoints in force and the order carried over, if there are any, and then from sketches."""
-        starts = [self._start_warm(previous, carried)] if len(previous) or len(carried) else []
-        if not starts or not self.best.valid or self._small():
+    def run(self) -> Reason:
+        """Search from the draws that are known, if there are any, and then from sketches."""
+        starts = [self._start_warm()] if self._starts else []
+        inherited = self.best if starts and self._nodes() <= _TINY_NODES else None
+        if inherited:
+            self._tighten_bound()
+        if not starts or not self.best.valid or self._nodes() <= SMALL_NODES:
             starts.append(self._scout([partial(Scout, hasty=True)]))
         starts.append(self._scout([partial(Scout, passes=_PASSES, softness=softness) for softness in (1.0, 0.4)]))
-        if self.best.valid and not self._stop():
-            self._prove(tight_bound, self._deadline())
+        self._tighten_bound()
         self._breed(min(*starts, self.best, key=lambda start: start.score))
 
-        fruitless = 0
+        fruitless = _FRUITLESS_COLONIES if self.best is inherited and self.best.valid else 0
         while fruitless < _FRUITLESS_COLONIES and not self._stop():
             before, random = self.best, np.random.default_rng(self._effort.seed())
             passes, softness = int(random.integers(2, 2 * _PASSES)), float(3 ** random.uniform(-1.5, 1))
@@ -70,16 +80,18 @@ class Hunt:
         self._breed(self.best)
         return self._stop() or "stall"
 
-    def _start_warm(self, previous: Draws, carried: Draws) -> Motion:
-        """Start from the setpoints as they are or from the order moved to the new injection, whichever fits better."""
-        motions = [Motion(self.line, draws) for draws in (previous, carried) if len(draws)]
-        start = min(motions, key=lambda motion: round(motion.score))
-        self.offer(start)
+    def _start_warm(self) -> Motion:
+        start = min(self._starts, key=lambda motion: round(motion.score))
         start = self._scout([partial(Scout, kept=start.draws, as_it_is=as_it_is) for as_it_is in (True, False)])
-        return start if self._small() else self._breed(start, _WARM_GENERATIONS)
+        return start if self._nodes() <= SMALL_NODES else self._breed(start, _WARM_GENERATIONS)
 
-    def _small(self) -> bool:
-        return len(node_times(self.line, self.best.draws)) <= SMALL_NODES
+    def _nodes(self) -> int:
+        return len(node_times(self.line, self.best.draws))
+
+    def _tighten_bound(self) -> None:
+        if self.best.valid and not self._tightened and not self._stop():
+            self._tightened = True
+            self._prove(tight_bound, self._deadline())
 
     def _deadline(self) -> float:
         """The rest of the time is for calming, or for finding how far a blocked line can run."""

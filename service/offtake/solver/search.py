@@ -58,12 +58,11 @@ def _search(
         if stop <= MOMENT_H:
             return _standstill(line)
         line = line.until(stop)
-    hunt = Hunt(line, effort, request.tactics, trails)
-    old = Motion(line, previous.within(0, line.horizon))
-    hunt.offer(old)
+    old, moved = (Motion(line, draws.within(0, line.horizon)) for draws in (previous, carried))
+    hunt = Hunt(line, effort, request.tactics, trails, [old, moved])
     if len(previous) and old.score <= hunt.bound + 0.95 * OPTIMAL_GAP:
         return old, hunt.bound, "bound"
-    stopped_by = hunt.run(old.draws, carried.within(0, line.horizon))
+    stopped_by = hunt.run()
 
     if not hunt.best.valid:
         draws, until = _push(line, [hunt.best.draws, old.draws], request, effort)
@@ -71,8 +70,8 @@ def _search(
             return _standstill(line)
         line = line.until(until)
         effort.start_over()
-        hunt, old = Hunt(line, effort, request.tactics, trails), Motion(line, previous.within(0, until))
-        hunt.offer(Motion(line, draws))
+        old = Motion(line, previous.within(0, until))
+        hunt = Hunt(line, effort, request.tactics, trails, [old, Motion(line, draws)])
         stopped_by = hunt.polish(share=0.9)
     if len(previous) and old.score <= allowance(hunt.best, hunt.bound):
         return old, hunt.bound, stopped_by

@@ -1,4 +1,4 @@
-"""The colony's choice of what kind of trip to send, learnt from what each kind has gained for its work.
+"""The pheromone on kinds of trip: what each has lately gained for its work.
 
 Small slices pay while much is wrong, since their LPs are cheap. The last few m³ need large ones: a draw holds back
 every batch below it, so the runs that must give way can be days later.
@@ -29,18 +29,15 @@ class TripKinds:
         self.kinds = [TripKind(*kind) for kind in product(sizes, (False, True))]
         self._gain = np.zeros(len(self.kinds))
         self._work = np.array([kind.nodes * 5e-4 * (1 + 2 * kind.replaces) for kind in self.kinds])
-        self._tried = False
 
     def choose(self, random: np.random.Generator) -> TripKind:
-        """Some of the work is shared evenly, and the rest by each kind's recent yield. The first trips only descend."""
-        if not self._tried:
-            return self.kinds[0]
+        """Some of the work is shared evenly, and the rest by each kind's recent yield."""
         yields = self._gain / self._work
         odds = (_EVEN_SHARE / len(yields) + (1 - _EVEN_SHARE) * yields / (yields.sum() + 1e-12)) / self._work
         return self.kinds[random.choice(len(odds), p=odds / odds.sum())]
 
     def learn(self, kind: TripKind, gain: float, work: float) -> None:
-        index, self._tried = self.kinds.index(kind), True
+        index = self.kinds.index(kind)
         self._gain *= _FADE
         self._gain[index] += 0.3 * (gain - self._gain[index])
         self._work[index] += 0.3 * (work + 1e-3 - self._work[index])

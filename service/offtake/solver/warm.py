@@ -14,7 +14,7 @@ from offtake.solver.draws import Draws
 from offtake.solver.request import Milestone, Node, Trail, WarmStart
 from offtake.solver.translate import NamedPiece, Translation
 
-_SLIVER_M3 = 0.01
+_SLIVER_M3 = 1e-4
 
 
 def remember(translation: Translation, draws: Draws, trails: Floats) -> WarmStart:
@@ -73,8 +73,10 @@ def recall_order(translation: Translation, warm: WarmStart | None, previous: Seq
     bends, moved = np.union1d(volumes, line.injected), []
     for key, start, end, rate in pieces:
         first, last = np.interp([max(start, 0), max(end, 0)], times, volumes).clip(max=line.injected[-1])
-        cuts = np.concatenate([[first], bends[(bends > first + _SLIVER_M3) & (bends < last - _SLIVER_M3)], [last]])
-        for low, high in pairwise(cuts) if last > first + _SLIVER_M3 else ():
+        cuts = np.concatenate([[first], bends[(bends > first) & (bends < last)], [last]])
+        for low, high in pairwise(cuts):
+            if high - low < _SLIVER_M3:
+                continue
             (old_start, old_end), (opens, closes) = (
                 _when(times, volumes, low, high),
                 _when(line.changes, line.injected, low, high),

@@ -28,10 +28,8 @@ class Proof:
 
 def quick_bound(proof: Proof) -> tuple[float, int]:
     """A bound from the demands' totals alone, and the LPs that it took."""
-    line = proof.line
-    plain = line.deviation(line.demands.useful)
-    solved = TotalsProgram(line, reach_of(line)).solve(proof.deadline - time.monotonic())
-    return (plain if solved is None else max(plain, solved[0])), 1
+    solved = TotalsProgram(proof.line, reach_of(proof.line)).solve(proof.deadline - time.monotonic())
+    return (0.0 if solved is None else solved[0]), 1
 
 
 def tight_bound(proof: Proof) -> tuple[float, int]:
