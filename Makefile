@@ -28,6 +28,7 @@ format: $(VENV)/installed-dev
 # Files that are made from the code.
 generated: $(VENV)/installed-dev
 	$(BIN)/python schemas/generate.py
+	$(BIN)/python deploy/grafana/dashboard.py
 	$(BIN)/offtake plan paper-winter -o docs/diagram.svg
 
 # Pins the newest versions that pyproject.toml allows.

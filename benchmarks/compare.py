@@ -20,6 +20,8 @@ _METHODS: tuple[Method, ...] = ("Offtake", "paper", "MILP")
 _INGREDIENT_CASES = ("generated-8x10-over", "large-exact", "large-over")
 _PLOTTED = ("paper-winter", "medium-over", "large-over")
 _GROWTH = (1, 2, 5, 10)
+_PEER_S = 60
+"""A peer, which seldom stops early, gets as many seeds as fit in this time."""
 
 
 class Bench:
@@ -30,7 +32,8 @@ class Bench:
     def runs(self, case: Case, method: Method = "Offtake", tactics: Tactics | None = None) -> list[Outcome]:
         key = case.name, method, tactics or Tactics()
         if key not in self._done:
-            trials = (Trial(method, case.problem, case.seconds, seed, self.cores, key[2]) for seed in range(self.seeds))
+            seeds = self.seeds if method == "Offtake" else min(self.seeds, max(int(_PEER_S // case.seconds), 1))
+            trials = (Trial(method, case.problem, case.seconds, seed, self.cores, key[2]) for seed in range(seeds))
             self._done[key] = [trial.run() for trial in trials]
         return self._done[key]
 
@@ -58,7 +61,7 @@ def methods(bench: Bench, chosen: Sequence[Case]) -> None:
                     figure(middle(run.deviation for run in outcomes)),
                     figure(max(middle([run.deviation]) for run in outcomes)),
                     figure(middle(run.bound for run in outcomes)),
-                    sum(run.proven for run in outcomes),
+                    f"{sum(run.proven for run in outcomes)} of {len(outcomes)}",
                     figure(middle(run.setpoints for run in outcomes), 0),
                     figure(arrival, 2),
                     "" if method == "Offtake" else later if isfinite(ours) else NEVER,

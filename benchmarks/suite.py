@@ -10,7 +10,12 @@ from offtake.model.problem import Problem
 
 ROOT = Path(__file__).parent.parent
 _FOLDER = ROOT / "tests" / "data" / "problems"
-_GENERATED: tuple[tuple[Kind, int, int, float], ...] = (("over", 3, 3, 3), ("rules", 8, 10, 10), ("over", 8, 10, 10))
+_GENERATED: tuple[tuple[Kind, int, int, float], ...] = (
+    ("over", 2, 1, 3),
+    ("over", 3, 3, 3),
+    ("rules", 8, 10, 10),
+    ("over", 8, 10, 10),
+)
 
 
 @dataclass(frozen=True)

@@ -108,9 +108,9 @@ def _outcome(call: bytes) -> bytes:
 
 def _work(link: socket.socket) -> None:
     _die_with_parent()
-    from offtake.solver.lp import warm_up
+    from offtake.solver.ready import get_ready
 
-    warm_up()
+    get_ready()
     with suppress(OSError):
         _send(link, b"")
         while True:

@@ -14,8 +14,9 @@ _LARGEST = 800
 """The most (station, station above, batch) triples for which the tight bound is tried."""
 
 _LARGEST_TO_BRANCH = 200
-_EFFORT = 3000
-"""Branching solves about this many triples' worth of LPs."""
+_MOST_LPS = 40
+_PATIENCE = 14
+"""Branching ends after this many LPs in which the bound has not risen."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,13 @@ def tight_bound(proof: Proof) -> tuple[float, int]:
     if not 0 < size <= _LARGEST:
         return 0.0, 0
     waiting: list[tuple[float, int, Reach | None]] = [(0.0, next(serial), reach_of(line))]
-    lps = 0
-    while (
-        waiting
-        and waiting[0][0] < proof.enough
-        and lps * max(size, 60) < (_EFFORT if size <= _LARGEST_TO_BRANCH else 1)
-    ):
+    lps, last_rise, proven = 0, 0, 0.0
+    most_lps = _MOST_LPS if size <= _LARGEST_TO_BRANCH else 1
+    while waiting:
         bound, _, reach = waiting[0]
-        if reach is None:
+        if bound > proven + 1e-3:
+            last_rise, proven = lps, bound
+        if reach is None or bound >= proof.enough or lps == most_lps or lps - last_rise == _PATIENCE:
             break
         program = ArrivalsProgram(line, reach)
         solved, lps = program.solve(proof.deadline - time.monotonic()), lps + 1
@@ -57,4 +57,4 @@ def tight_bound(proof: Proof) -> tuple[float, int]:
             parts: list[Reach | None] = [*program.splits(solved[1])] or [None]
             for part in parts:
                 heapq.heappush(waiting, (max(bound, solved[0]), next(serial), part))
-    return waiting[0][0], lps
+    return proven, lps
