@@ -194,3 +194,9 @@ def test_families_that_look_alike_are_warned_of():
     products = [{"id": "gasoline", "family": "light"}, {"id": "diesel", "family": " Light"}]
     [warning] = planned(problem(line=pipeline(products=products))).warnings
     assert "'light' and ' Light' differ only in case or spaces" in warning
+
+
+def test_small_weights_are_served_as_well_as_large_ones():
+    schedule = planned(problem(wish("A", "2", 900, weight=1e-4), wish("B", "3", 50, weight=1e-4)))
+    assert volumes(schedule) == {("A", "2"): about(800), ("B", "3"): about(50)}
+    assert schedule.lower_bound == schedule.weighted_deviation == pytest.approx(0.01)

@@ -14,6 +14,7 @@ from benchmarks.peers.paper import search_as_printed
 from benchmarks.suite import cases
 from offtake.model.problem import Situation
 from offtake.planning.once import issue
+from offtake.solver.draws import Draws
 from offtake.solver.request import Budget, InProcess, Milestone, Node, Request, Trail, WarmStart
 from offtake.solver.search import solve
 from offtake.solver.translate import Translation
@@ -195,3 +196,9 @@ def test_a_warm_start_that_makes_no_sense_does_no_harm():
     request = Request(Situation(problem(wish("A", "2", 300), wish("A", "3", 200))), Budget(AMPLE_S), warm=nonsense)
     for each in (request, replace(request, previous=wrong)):
         assert issue(each, solve(each)).deviation_m3 < 0.1
+
+
+def test_no_setpoint_is_too_short_to_write():
+    translation = Translation(Situation(problem(wish("A", "2", 100))))
+    [point] = translation.setpoints(Draws.of([(0, 2, 2 + 1e-12, 80), (0, 2 + 1e-12, 4, 50)]))
+    assert (point.start, point.end, point.rate_m3h) == (at(2), at(4), 50)

@@ -39,7 +39,7 @@ class Effort:
         self.bound = 0.0
         self._workers, self._progress, self._cancel = workers, progress, cancel
         self._serial = count()
-        self._reserve_s = 0.0
+        self._reserve_s, self._unit = 0.0, 1.0
         self._convergence: list[Improvement] = []
         asked = time.monotonic()
         self.run([warm_up])
@@ -49,8 +49,9 @@ class Effort:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
-    def reserve_for(self, demands: int) -> None:
-        """Keep time back for explaining and checking the result."""
+    def fit_to(self, demands: int, unit: float) -> None:
+        """Keep time back for explaining and checking that many demands, and report deviations in the user's weights."""
+        self._unit = unit
         self._reserve_s = min(demands * _WRAP_UP_S, self.budget.time_limit_s / 3)
 
     def deadline(self, share: float, at_least_s: float = 0.0) -> float:
@@ -77,7 +78,7 @@ class Effort:
 
     def note(self, at: float, deviation: float) -> None:
         """Valid draws of that deviation were found then."""
-        points = self._convergence
+        points, deviation = self._convergence, deviation * self._unit
         if not points or deviation < points[-1].weighted_deviation - 1e-3:
             if len(points) == _MOST_POINTS:
                 del points[1::2]
@@ -94,7 +95,9 @@ class Effort:
         points = self._convergence
         if self._progress is not None:
             self._progress(
-                Progress(self.seconds, self.lps, points[-1].weighted_deviation if points else None, self.bound)
+                Progress(
+                    self.seconds, self.lps, points[-1].weighted_deviation if points else None, self.bound * self._unit
+                )
             )
 
     def stats(self, stopped_by: Reason, warm_start: bool) -> SolveStats:

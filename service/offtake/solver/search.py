@@ -32,7 +32,7 @@ def solve(
     effort = Effort(request.budget, workers or InProcess(), progress, cancel)
     translation = Translation(request.situation)
     line = translation.line
-    effort.reserve_for(len(translation.demands))
+    effort.fit_to(len(translation.demands), translation.unit)
     trails = recall_trails(translation, request.warm)
     previous = translation.draws(in_force(translation, request.previous))
     carried = recall_order(translation, request.warm, request.previous)
@@ -42,7 +42,7 @@ def solve(
     return Result(
         setpoints=translation.setpoints(best.draws),
         valid_until=translation.plan.instant(until),
-        lower_bound=max(min(bound, best.deviation), 0.0),
+        lower_bound=bound * translation.unit,
         conflicts=(conflict_at(translation, best.draws, until),) if until < line.horizon else (),
         reasons=reasons(translation, best),
         warm=remember(translation, best.draws, trails),

@@ -39,14 +39,17 @@ class Translation:
             situation.problem.planned_demands, key=lambda d: (self._station[d.station], self._batch[d.batch])
         )
         self.index: dict[DemandKey, int] = {demand.key: index for index, demand in enumerate(self.demands)}
+        self.unit = min(max((demand.weight for demand in self.demands), default=1.0), 1.0)
+        """The weight that counts as 1 on the line. If all weights are small, the tolerances must shrink with them."""
         self.line = self._line()
 
     def hours(self, instant: datetime) -> float:
         return hours_between(self.plan.start, instant)
 
     def setpoints(self, draws: Draws) -> tuple[Setpoint, ...]:
+        """Without any sliver that rounding to a microsecond could leave with no duration."""
         points = []
-        for slot, start_h, end_h, rate in draws.pieces():
+        for slot, start_h, end_h, rate in draws[draws.hours > INSTANT_H].pieces():
             demand = self.demands[self.line.slots.demand[slot]]
             start, end = self.plan.instant(start_h), self.plan.instant(end_h)
             points.append(
@@ -127,7 +130,7 @@ class Translation:
             batch=batch,
             wanted=np.array([demand.volume_m3 for demand in demands]) - delivered,
             room=np.maximum(caps - delivered, 0),
-            weight=np.array([demand.weight for demand in demands], dtype=float),
+            weight=np.array([demand.weight for demand in demands], dtype=float) / self.unit,
             head_margin=np.where(beyond < -PASSED_M3, self.pipeline.interface_margin_m3, margin_behind_passed_head),
         )
 
