@@ -11,7 +11,7 @@ import numpy as np
 
 from offtake.solver.arrays import Flags, Floats, Ints, Span, Values, opens_group
 from offtake.solver.draws import INSTANT_H, Draws
-from offtake.solver.line import PASSED_M3
+from offtake.solver.line import PASSED_M3, Line
 from offtake.solver.lulls import lulls_at_limit, lulls_in_use
 from offtake.solver.motion import CLEARANCE_M3, Lulls, Motion
 
@@ -134,39 +134,31 @@ def order_of(
     chosen = (draws.end > start) & (draws.start < end)
     chosen |= (draws.hours == 0) & (start <= draws.start) & (draws.end <= end)
     pieces = draws[chosen]
-    starts, ends = draws.first[chosen] & (pieces.start >= start), draws.last[chosen] & (pieces.end <= end)
-    edges = np.tile([0, 1], (len(pieces), 1))
-    opened, closed, steps = pieces[starts], pieces[ends], np.flatnonzero(~pieces.first)
-    edges[starts, 0] = nodes.add(_RUN_START, opened.slot, opened.start, earliest=line.slots.opens[opened.slot])
-    edges[ends, 1] = nodes.add(_RUN_END, closed.slot, closed.end, latest=line.slots.closes[closed.slot])
-    step_times = pieces.start[steps]
-    edges[steps, 0] = edges[steps - 1, 1] = nodes.add(_STEP, steps, step_times) if own_steps else nodes.at(step_times)
+    edges, own = _add_pieces(nodes, line, draws, chosen, own_steps)
 
-    tie_break = random.random(len(nodes.times))
-    if reverse:
-        tie_break -= [reverse.get(node, len(reverse) * tie_break[k]) for k, node in enumerate(nodes.identity.tolist())]
-    own = np.column_stack([starts | (~pieces.first & own_steps), ends])
+    tie_break = _tie_break(nodes.identity, reverse, random)
     sequence = nodes.sequence(tie_break, edges[own], line.slot_station[pieces.slot][np.nonzero(own)[0]])
     position = np.argsort(sequence)
+    lull_start, lull_end = position[lull_start], position[lull_end]
     times = np.minimum(np.maximum.accumulate(nodes.times[sequence]), end)
     edges, last_node = position[edges], len(times) - 1
     run = np.cumsum(pieces.first) - 1
+    # A step that shares a node with others may have been shuffled past its own run's start or end.
     edges = np.clip(edges, edges[pieces.first, :1][run], edges[pieces.last, 1:][run])
 
+    # Runs outside the slice are held, and are checked as if at its nearer end.
     node_of = np.where(np.column_stack([draws.start, draws.end]) >= end, last_node, 0)
     node_of[chosen] = edges
     held = lulls_in_use(motion, after=line.horizon if open_ended else end)
     checks = (
         *_run_checks(motion, node_of[draws.first, 0], node_of[draws.last, 1]),
-        *_lull_checks(motion, lulls, position[lull_start], position[lull_end]),
+        *_lull_checks(motion, lulls, lull_start, lull_end),
         *_lull_checks(motion, held, *[np.full(len(held.start), last_node)] * 2),
     )
     first_step = np.searchsorted(line.changes, start, side="right") - 1
     injection = line.rates[first_step + np.searchsorted(np.sort(position[changes]), np.arange(last_node), side="right")]
     least_flows = np.tile(line.segments.mixing_rate, (last_node, 1))
-    for first, last, opens, closes in zip(
-        lulls.first, lulls.last, position[lull_start], position[lull_end], strict=True
-    ):
+    for first, last, opens, closes in zip(lulls.first, lulls.last, lull_start, lull_end, strict=True):
         least_flows[opens:closes, first : last + 1] = line.segments.min_rate[first : last + 1]
     return Order(
         motion=motion,
@@ -181,6 +173,27 @@ def order_of(
         checks=Checks(*(np.concatenate(column) for column in zip(*checks, strict=True))),
         ranks=dict(zip(nodes.identity.tolist(), position.tolist(), strict=True)),
     )
+
+
+def _add_pieces(nodes: _Nodes, line: Line, draws: Draws, chosen: Flags, own_steps: bool) -> tuple[Ints, Flags]:
+    """Each chosen piece's two nodes, and which of them belong to its station alone."""
+    pieces, (start, end) = draws[chosen], nodes.span
+    starts, ends = draws.first[chosen] & (pieces.start >= start), draws.last[chosen] & (pieces.end <= end)
+    edges = np.tile([0, 1], (len(pieces), 1))
+    opened, closed, steps = pieces[starts], pieces[ends], np.flatnonzero(~pieces.first)
+    edges[starts, 0] = nodes.add(_RUN_START, opened.slot, opened.start, earliest=line.slots.opens[opened.slot])
+    edges[ends, 1] = nodes.add(_RUN_END, closed.slot, closed.end, latest=line.slots.closes[closed.slot])
+    step_times = pieces.start[steps]
+    edges[steps, 0] = edges[steps - 1, 1] = nodes.add(_STEP, steps, step_times) if own_steps else nodes.at(step_times)
+    return edges, np.column_stack([starts | (~pieces.first & own_steps), ends])
+
+
+def _tie_break(identity: Ints, reverse: Ranks | None, random: np.random.Generator) -> Floats:
+    """A key for each node: the opposite of its rank in `reverse`, or random where it has none."""
+    keys = random.random(len(identity))
+    if reverse:
+        keys -= [reverse.get(node, len(reverse) * key) for node, key in zip(identity.tolist(), keys, strict=True)]
+    return keys
 
 
 def _run_checks(motion: Motion, starts: Ints, ends: Ints) -> tuple[Checks, Checks]:
