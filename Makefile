@@ -10,8 +10,9 @@ demo: install
 
 install: $(VENV)/installed
 
+# In CI this includes the slow tests.
 test: lint
-	$(BIN)/pytest -m "not slow" --durations=10
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(if $(CI),,-m "not slow") --durations=10
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow

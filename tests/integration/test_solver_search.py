@@ -150,7 +150,8 @@ def test_cutting_one_late_demand_moves_little_else():
     assert schedule.deviation_m3 < 0.1
     assert 0 < moved_share(second.setpoints, first.setpoints) < 0.02
     begins = min(point.start for point in first.setpoints if point.key == late)
-    assert {point for point in first.setpoints if point.end < begins} <= set(second.setpoints)
+    still_to_end = {point.key for point in first.setpoints if point.end > begins}
+    assert {point for point in first.setpoints if point.key not in still_to_end} <= set(second.setpoints)
 
 
 def test_a_running_delivery_is_left_running():

@@ -13,7 +13,7 @@ from typing import Any
 
 from offtake.cli.console import complain, say
 from offtake.cli.progress import Ticker
-from offtake.cli.stopping import failures_explained, until_stopped
+from offtake.cli.stopping import failures_explained, run_stoppable, until_stopped
 from offtake.cli.tables import print_revision, print_setpoints
 from offtake.files.read import read_events
 from offtake.files.zones import parse_zone
@@ -64,7 +64,7 @@ def _through_kafka(events: Sequence[Event], zone: tzinfo, stay: bool) -> None:
         say(f"The service is up on {service.url}.")
         # Built without the environment, which may name a real cluster.
         settings = Settings.model_construct(None, **chosen)
-        revisions = asyncio.run(_play(settings, service, events, zone))
+        revisions = run_stoppable(_play(settings, service, events, zone))
         say("")
         say(f"{counted(len(events), 'event')} gave {counted(revisions, 'revision')} through Kafka.", "bold")
         if stay:

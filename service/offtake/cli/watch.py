@@ -8,7 +8,7 @@ from datetime import tzinfo
 import typer
 
 from offtake.cli.console import complain, say
-from offtake.cli.stopping import failures_explained, until_stopped
+from offtake.cli.stopping import failures_explained, run_stoppable, until_stopped
 from offtake.cli.tables import print_revision
 from offtake.files.zones import parse_zone
 from offtake.model.schedule import Schedule
@@ -32,7 +32,7 @@ def run_watch(pipeline: str | None, from_beginning: bool, count: int | None, as_
                         return
 
     with failures_explained(), until_stopped():
-        asyncio.run(watch())
+        run_stoppable(watch())
 
 
 async def _records(clients: Clients, settings: Settings, from_beginning: bool) -> AsyncGenerator[Incoming, None]:
