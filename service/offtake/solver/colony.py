@@ -8,7 +8,9 @@ from offtake.solver.ant import Ant
 from offtake.solver.arrays import Floats
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement
+from offtake.solver.rebuilder import Rebuilder
 from offtake.solver.slices import node_times
+from offtake.solver.tactics import Tactics
 from offtake.solver.trip import GAIN, Orders, Trip
 from offtake.solver.trip_kinds import TripKind, TripKinds
 
@@ -23,7 +25,7 @@ _MOST_REPLACED = 3
 
 
 class Colony:
-    def __init__(self, nest: Motion, seed: tuple[int, ...], trails: Floats) -> None:
+    def __init__(self, nest: Motion, seed: tuple[int, ...], trails: Floats, tactics: Tactics) -> None:
         """The pheromone in `trails` is updated in place."""
         self.line = nest.line
         self.nest = nest
@@ -33,7 +35,7 @@ class Colony:
         self._random = np.random.default_rng(seed)
         nodes = len(node_times(self.line, nest.draws))
         self._ants = min(max(nodes // _NODES_PER_ANT, _FEWEST_ANTS), _MOST_ANTS)
-        self._kinds = TripKinds(nodes)
+        self._kinds = TripKinds(nodes, tactics.rebuilding)
         self._fruitless = 0
 
     @property
@@ -51,11 +53,13 @@ class Colony:
         """
         self.generation += 1
         ants = []
-        for number, (at, slot) in enumerate(self._trouble_spots()):
-            kind = self._kinds.choose(self._random) if self.generation > 1 else self._kinds.kinds[0]
+        first = self._kinds.kinds[:1] * self._ants
+        kinds = self._kinds.choose(self._random, self._ants) if self.generation > 1 else first
+        for number, ((at, slot), kind) in enumerate(zip(self._trouble_spots(), kinds, strict=True)):
             replaces = int(self._random.integers(_MOST_REPLACED)) + 1 if kind.replaces else 0
             seed = (*self._seed, self.generation, number)
-            ants.append(Ant(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
+            caste = Rebuilder if kind.rebuilds else Ant
+            ants.append(caste(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
         return sorted(ants, key=lambda ant: (-ant.nodes, -ant.replaces))
 
     def receive(self, ants: Sequence[Ant], trips: Sequence[Trip]) -> None:
@@ -66,7 +70,7 @@ class Colony:
             if ant.orders.tactics.pheromone:
                 self._lay_pheromone(ant, trip, paid)
                 gain = home.score - trip.score if paid and home.valid else 0.0
-                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
+                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0, isinstance(ant, Rebuilder)), gain, trip.work)
             if self.nest is home and trip.score < home.score + GAIN:
                 self._move_if_better(Motion(self.line, trip.draws), by=-GAIN)
             elif paid:

@@ -17,6 +17,7 @@ from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
 
 _MEND_NODES = 50
 _MEND_ANTS = 3
+_SWEEP_NODES = 110
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Scout:
         if len(walk.times) <= SMALL_NODES:
             walk.descend(lambda _: (0.0, walk.line.horizon), 30)
         mend(walk, price=0.0 if self.hasty else 1.0)
+        if len(walk.times) > SMALL_NODES and not self.hasty:
+            walk.sweep((0.0, walk.line.horizon), _SWEEP_NODES, to_beat=self.orders.target)
         return walk.trip()
 
     def _sketch(self, random: np.random.Generator) -> Draws:

@@ -9,3 +9,4 @@ class Tactics:
     tie_descent: bool = True
     slices: bool = True
     levelling: bool = True
+    rebuilding: bool = True

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from offtake.solver.line import Line
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement, with_seeds
 from offtake.solver.order import order_of
-from offtake.solver.slices import node_times
+from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.volume_lp import VolumeProgram
 
@@ -26,7 +27,8 @@ _PATIENCE = 3
 _SHUFFLE = 0.1
 """How often ties are shuffled, where otherwise they are reversed."""
 
-_HOPE = 0.1
+_HOPE, _SWEEP_HOPE = 0.1, 0.3
+_MOST_SWEEPS = 8
 _MOST_WORK = 6e6
 """An LP is given up after this many pivots times rows: about a quarter of a second."""
 
@@ -111,6 +113,16 @@ class Walk:
             if gain > 0:
                 self.move_to(after)
 
+    def sweep(self, span: Span, nodes: int, *, to_beat: float) -> None:
+        """Descend in slices that cover `span`, pass after pass, while a pass gains much of what `to_beat` asks for."""
+        for _ in range(_MOST_SWEEPS):
+            before = self.motion.score
+            for start, end in tiling(self.times, nodes, self.random.random()):
+                if end > span[0] and start < span[1]:
+                    self.descend(partial(_fixed, (start, end)), 2, to_beat=to_beat)
+            if self.done or before - self.motion.score < 1 + _SWEEP_HOPE * max(self.motion.score - to_beat, 0):
+                return
+
     def _solve(self, volumes: VolumeProgram) -> Motion:
         order = volumes.order
         if self.orders.tactics.slices:
@@ -123,3 +135,7 @@ class Walk:
 
     def trip(self, choices: tuple[tuple[int, Placement], ...] = ()) -> Trip:
         return Trip(self.motion.draws.joined(), self.motion.score, self.lps, self.work, tuple(self._finds), choices)
+
+
+def _fixed(span: Span, _: int) -> Span:
+    return span
