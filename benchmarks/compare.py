@@ -17,7 +17,7 @@ from benchmarks.trial import Method, Trial
 from offtake.solver.tactics import Tactics
 
 _METHODS: tuple[Method, ...] = ("Offtake", "paper", "MILP")
-_INGREDIENT_CASES = ("large-exact", "large-over")
+_INGREDIENT_CASES = ("generated-8x10-over", "large-exact", "large-over")
 _PLOTTED = ("paper-winter", "medium-over", "large-over")
 _GROWTH = (1, 2, 5, 10)
 _PEER_S = 40
