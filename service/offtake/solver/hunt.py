@@ -25,10 +25,10 @@ _SEARCH_SHARE = 0.75
 _INVALID_SHARE = 0.6
 _CLOSE_ENOUGH = OPTIMAL_GAP / 10
 _WARM_GENERATIONS = 4
-_PASSES = 12
+_PASSES, _QUICK_PASSES = 12, 3
 _FRUITLESS_COLONIES = 2
 _TINY_NODES = 40
-"""With so few nodes, a warm start that neither the sketches nor a colony can better is not worth fresh colonies."""
+"""With so few nodes, a re-plan levels less, and sends fresh colonies only if the first one betters the scouts."""
 
 ScoutMaker = Callable[[Orders, tuple[int, ...]], Scout]
 
@@ -56,22 +56,24 @@ class Hunt:
     def run(self) -> Reason:
         """Search from the draws that are known, if there are any, and then from sketches."""
         starts = [self._start_warm()] if self._starts else []
-        inherited = self.best if starts and self._nodes() <= _TINY_NODES else None
-        if inherited:
+        quick = bool(starts) and self.best.valid and self._nodes() <= _TINY_NODES
+        if quick:
             self._tighten_bound()
         if not starts or not self.best.valid or self._nodes() <= SMALL_NODES:
             starts.append(self._scout([partial(Scout, hasty=True)]))
-        starts.append(self._scout([partial(Scout, passes=_PASSES, softness=softness) for softness in (1.0, 0.4)]))
+        passes = _QUICK_PASSES if quick else _PASSES
+        starts.append(self._scout([partial(Scout, passes=passes, softness=softness) for softness in (1.0, 0.4)]))
         self._tighten_bound()
+        scouted = self.best
         self._breed(min(*starts, self.best, key=lambda start: start.score))
 
-        fruitless = _FRUITLESS_COLONIES if self.best is inherited and self.best.valid else 0
+        fruitless = _FRUITLESS_COLONIES if quick and not self._gained_on(scouted) else 0
         while fruitless < _FRUITLESS_COLONIES and not self._stop():
             before, random = self.best, np.random.default_rng(self._effort.seed())
             passes, softness = int(random.integers(2, 2 * _PASSES)), float(3 ** random.uniform(-1.5, 1))
             wanderer = partial(Scout, wander=True)
             self._breed(self._scout([wanderer, partial(wanderer, passes=passes, softness=softness)]))
-            fruitless = 0 if self.best.beats(before, 1e-4 * before.score + _CLOSE_ENOUGH) else fruitless + 1
+            fruitless = 0 if self._gained_on(before) else fruitless + 1
         return self._stop() or "stall"
 
     def polish(self, share: float) -> Reason:
@@ -84,6 +86,9 @@ class Hunt:
         start = min(self._starts, key=lambda motion: round(motion.score))
         start = self._scout([partial(Scout, kept=start.draws, as_it_is=as_it_is) for as_it_is in (True, False)])
         return start if self._nodes() <= SMALL_NODES else self._breed(start, _WARM_GENERATIONS)
+
+    def _gained_on(self, before: Motion) -> bool:
+        return self.best.beats(before, 1e-4 * before.score + _CLOSE_ENOUGH)
 
     def _nodes(self) -> int:
         return len(node_times(self.line, self.best.draws))
