@@ -136,12 +136,12 @@ def main() -> None:
     bench = Bench(options.seeds, options.cores)
     if "methods" in options.parts:
         methods(bench, cases(*options.names))
-    if options.plot:
-        plot(bench, cases(*_PLOTTED), options.plot)
     if "ingredients" in options.parts:
         ingredients(bench, cases(*(options.names or _INGREDIENT_CASES)))
     if "growth" in options.parts:
         growth(bench)
+    if options.plot:  # last, since a trial's peak memory starts from this process's
+        plot(bench, cases(*_PLOTTED), options.plot)
 
 
 if __name__ == "__main__":

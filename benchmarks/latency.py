@@ -14,9 +14,10 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
+import psutil  # type: ignore[import-untyped,unused-ignore]
 from rich.progress import track
 
-from offtake.cli.console import terminal
+from offtake.cli.console import say, terminal
 from offtake.cli.tables import print_table
 from offtake.model.base import stamp
 from offtake.runtime.local.broker import Broker
@@ -80,7 +81,9 @@ def main() -> None:
         Site(broker.address, Path(folder), quick=False) as site,
     ):
         site.serve()
+        psutil.cpu_times_percent()
         samples = measure(site, WARM_UP + max(2, asked.events), Random(asked.seed))[WARM_UP:]
+        cpu = psutil.cpu_times_percent()
     groups = {"all": samples} | {
         title: [sample for sample in samples if title in (sample.example, sample.kind)]
         for title in (*EXAMPLES, "demand_update", "injection_plan")
@@ -90,6 +93,7 @@ def main() -> None:
     rows.append(row("all but the search", [sample.seconds - sample.solve_s for sample in samples]))
     columns = ("", "Events", "Median", "90%", "99%", "Most")
     print_table("Event to schedule, ms (target: median under 250, 99% under 1,000)", columns, rows, right=range(1, 6))
+    say(f"A virtual machine's host withheld {cpu.steal / (cpu.steal + cpu.user + cpu.system):.0%} of the CPU wanted.")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """The whole problem as one continuous-time MILP, given to HiGHS.
 
 Each stretch of constant injection is cut into windows of free length, two for each run and each lull at the terminal
-that could fall in it. A binary says whether a run is open in a window,
- and big-M rows tie it to its batch's position. Another says whether a segment is free of mixing interfaces.
-Binaries exist only where the batch could be, by the same bounds on arrival times that Offtake's own bound uses.
+that could fall in it. A binary says whether a run is open in a window, and big-M rows tie it to its batch's position.
+Another says whether a segment is free of mixing interfaces. Binaries exist only where the batch could be, by the same
+bounds on arrival times that Offtake's own bound uses.
 """
 
 import time
