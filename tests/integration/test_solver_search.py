@@ -16,10 +16,12 @@ from offtake.model.problem import Situation
 from offtake.planning.once import issue
 from offtake.solver.draws import Draws
 from offtake.solver.motion import Motion
+from offtake.solver.order import order_of
 from offtake.solver.rebuilder import Rebuilder
 from offtake.solver.request import Budget, InProcess, Milestone, Node, Request, Trail, WarmStart
 from offtake.solver.scout import Scout
 from offtake.solver.search import solve
+from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.translate import Translation
 from offtake.solver.trip import Orders
@@ -235,3 +237,12 @@ def test_no_setpoint_is_too_short_to_write():
     translation = Translation(Situation(problem(wish("A", "2", 100))))
     [point] = translation.setpoints(Draws.of([(0, 2, 2 + 1e-12, 80), (0, 2 + 1e-12, 4, 50)]))
     assert (point.start, point.end, point.rate_m3h) == (at(2), at(4), 50)
+
+
+def test_a_run_that_overshoots_the_horizon_by_rounding_makes_no_slice_beyond_it():
+    line = Translation(Situation(problem(wish("A", "2", 100)))).line
+    draws = Draws.of([(0, 2, np.nextafter(line.horizon, np.inf), 50)])
+    spans = tiling(node_times(line, draws), nodes=1, offset=0)
+    assert (spans[0][0], spans[-1][1]) == (0, line.horizon)
+    at_the_end = order_of(Motion(line, draws), (line.horizon, line.horizon), np.random.default_rng(0))
+    assert set(at_the_end.injection) == {line.rates[-1]}

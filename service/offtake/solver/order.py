@@ -155,7 +155,7 @@ def order_of(
         *_lull_checks(motion, lulls, lull_start, lull_end),
         *_lull_checks(motion, held, *[np.full(len(held.start), last_node)] * 2),
     )
-    first_step = np.searchsorted(line.changes, start, side="right") - 1
+    first_step = np.searchsorted(line.changes[1:-1], start, side="right")
     injection = line.rates[first_step + np.searchsorted(np.sort(position[changes]), np.arange(last_node), side="right")]
     least_flows = np.tile(line.segments.mixing_rate, (last_node, 1))
     for first, last, opens, closes in zip(lulls.first, lulls.last, lull_start, lull_end, strict=True):

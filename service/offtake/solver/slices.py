@@ -10,7 +10,9 @@ from offtake.solver.line import Line
 
 
 def node_times(line: Line, draws: Draws) -> Floats:
-    return np.sort(np.concatenate([line.changes, draws.start[draws.first], draws.end[draws.last]]))
+    """In order, and within the horizon, which rounding can make a run overshoot."""
+    times = np.concatenate([line.changes, draws.start[draws.first], draws.end[draws.last]])
+    return np.sort(times).clip(0, line.horizon)
 
 
 def around(times: Floats, at: float, nodes: int, before: float = 0.5) -> Span:
