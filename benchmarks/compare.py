@@ -1,11 +1,12 @@
 """Offtake against the paper's search and a MILP, what each ingredient earns, and growth with the horizon.
 
-python -m benchmarks.compare [--parts methods ingredients growth] [--seeds N] [--cores N] [--plot FILE] [NAME_PREFIX …]
+python -m benchmarks.compare [--parts methods ingredients growth] [--seeds N] [--cores N] [--stretch FACTOR]
+                             [--plot FILE] [NAME_PREFIX …]
 """
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from math import isfinite
 from pathlib import Path
 
@@ -131,17 +132,22 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--stretch", type=float, default=1.0, help="multiplies each problem's time limit")
     parser.add_argument("--plot", type=Path, help="where to draw the convergence of three problems")
     options = parser.parse_args()
     bench = Bench(options.seeds, options.cores)
+
+    def stretched(*names: str) -> list[Case]:
+        return [replace(case, seconds=options.stretch * case.seconds) for case in cases(*names)]
+
     if "methods" in options.parts:
-        methods(bench, cases(*options.names))
+        methods(bench, stretched(*options.names))
     if "ingredients" in options.parts:
-        ingredients(bench, cases(*(options.names or _INGREDIENT_CASES)))
+        ingredients(bench, stretched(*(options.names or _INGREDIENT_CASES)))
     if "growth" in options.parts:
         growth(bench)
     if options.plot:  # last, since a trial's peak memory starts from this process's
-        plot(bench, cases(*_PLOTTED), options.plot)
+        plot(bench, stretched(*_PLOTTED), options.plot)
 
 
 if __name__ == "__main__":
