@@ -49,12 +49,12 @@ class Colony:
     def send(self, orders: Orders) -> list[Ant]:
         """The next generation, longest trips first. Its size follows the problem's, never the number of workers.
 
-        The first generation only descends, in the smallest slices.
+        From invalid draws, the first generation only descends, in the smallest slices.
         """
         self.generation += 1
         ants = []
-        first = self._kinds.kinds[:1] * self._ants
-        kinds = self._kinds.choose(self._random, self._ants) if self.generation > 1 else first
+        mending = self.generation == 1 and not self.nest.valid
+        kinds = self._kinds.kinds[:1] * self._ants if mending else self._kinds.choose(self._random, self._ants)
         for number, ((at, slot), kind) in enumerate(zip(self._trouble_spots(), kinds, strict=True)):
             replaces = int(self._random.integers(_MOST_REPLACED)) + 1 if kind.replaces else 0
             seed = (*self._seed, self.generation, number)
