@@ -121,6 +121,14 @@ def test_one_seed_and_one_iteration_budget_give_one_schedule_whatever_the_worker
     assert (alone.solve.iterations, alone.solve.stopped_by, alone.solve.lps) == (2, "iterations", shared.solve.lps)
 
 
+def test_a_scout_meets_every_demand_of_the_trunk_line_in_a_few_whole_lps():
+    line = Translation(Situation(named("trunk-exact"))).line
+    trip = Scout(Orders(line, 0.05, np.inf, Tactics()), (0,), passes=12)()
+    assert Motion(line, trip.draws).valid
+    assert trip.score <= 0.05
+    assert trip.lps <= 5
+
+
 def test_rebuilders_put_back_a_batch_that_was_left_out_and_repeat_themselves():
     line = Translation(Situation(named("large-exact"))).line
     orders = Orders(line, 0.0, np.inf, Tactics())

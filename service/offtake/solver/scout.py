@@ -18,6 +18,8 @@ from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
 _MEND_NODES = 50
 _MEND_ANTS = 3
 _SWEEP_NODES = 110
+_WHOLE_NODES, _WHOLE_WORK = 1500, 3e7
+"""The largest order that is tried in one LP, and the pivots times rows that it may take: about a second."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,9 @@ class Scout:
         walk = Walk(self.orders, self.kept, self.seed)
         if not self.as_it_is:
             walk.move_to(Motion(walk.line, self._sketch(walk.random)))
-        if len(walk.times) <= SMALL_NODES:
-            walk.descend(lambda _: (0.0, walk.line.horizon), 30)
+        settled = len(walk.times) <= (SMALL_NODES if self.hasty else _WHOLE_NODES) and _descend_whole(walk)
         mend(walk, price=0.0 if self.hasty else 1.0)
-        if len(walk.times) > SMALL_NODES and not self.hasty:
+        if len(walk.times) > SMALL_NODES and not self.hasty and not settled:
             walk.sweep((0.0, walk.line.horizon), _SWEEP_NODES, to_beat=self.orders.target)
         return walk.trip()
 
@@ -58,6 +59,12 @@ class Scout:
             if time.monotonic() > give_up:
                 break
         return draws
+
+
+def _descend_whole(walk: Walk) -> bool:
+    """Descend over the whole horizon, and say whether that ended in valid draws with no LP given up."""
+    walk.descend(lambda _: (0.0, walk.line.horizon), 30, enough=lambda: walk.overruns > 0, most_work=_WHOLE_WORK)
+    return walk.motion.valid and not walk.overruns
 
 
 def mend(walk: Walk, price: float) -> None:

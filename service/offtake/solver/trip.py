@@ -30,7 +30,7 @@ _SHUFFLE = 0.1
 _HOPE, _SWEEP_HOPE = 0.1, 0.3
 _MOST_SWEEPS = 8
 _MOST_WORK = 6e6
-"""An LP is given up after this many pivots times rows: about a quarter of a second."""
+"""By default, an LP is given up after this many pivots times rows: about a quarter of a second."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,7 @@ class Walk:
         seeds_from: int = 0,
         enough: Callable[[], bool] = lambda: False,
         price: float = 1.0,
+        most_work: float = _MOST_WORK,
     ) -> None:
         """Solve the LPs of up to `tries` orders, each in the span given for that try.
 
@@ -107,7 +108,7 @@ class Walk:
             seeded = with_seeds(self.motion, span, self.random) if attempt >= seeds_from else self.motion
             afresh = misses > 1 or self.random.random() < _SHUFFLE
             order = order_of(seeded, span, self.random, reverse=None if afresh else ranks)
-            after, ranks = self._solve(VolumeProgram(order, price)), order.ranks
+            after, ranks = self._solve(VolumeProgram(order, price), most_work), order.ranks
             gain = self.motion.score - after.score
             misses = 0 if gain > GAIN + 1e-5 * after.score + _HOPE * max(after.score - to_beat, 0) else misses + 1
             if gain > 0:
@@ -123,10 +124,10 @@ class Walk:
             if self.done or before - self.motion.score < 1 + _SWEEP_HOPE * max(self.motion.score - to_beat, 0):
                 return
 
-    def _solve(self, volumes: VolumeProgram) -> Motion:
+    def _solve(self, volumes: VolumeProgram, most_work: float) -> Motion:
         order = volumes.order
         if self.orders.tactics.slices:
-            volumes.program.most_work = _MOST_WORK
+            volumes.program.most_work = most_work
         draws = volumes.solve(self.orders.deadline - time.monotonic())
         self.lps += 1
         self.overruns += draws is None
