@@ -17,7 +17,6 @@ from offtake.planning.once import issue
 from offtake.solver.draws import Draws
 from offtake.solver.motion import Motion
 from offtake.solver.order import order_of
-from offtake.solver.rebuilder import Rebuilder
 from offtake.solver.request import Budget, InProcess, Milestone, Node, Request, Trail, WarmStart
 from offtake.solver.scout import Scout
 from offtake.solver.search import solve
@@ -25,7 +24,6 @@ from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.translate import Translation
 from offtake.solver.trip import Orders
-from offtake.solver.trip_kinds import TripKinds
 from offtake.tracking.simulate import simulate
 from tests.support.toy_line import at, draw, problem, rates, wish
 
@@ -127,32 +125,6 @@ def test_a_scout_meets_every_demand_of_the_trunk_line_in_a_few_whole_lps():
     assert Motion(line, trip.draws).valid
     assert trip.score <= 0.05
     assert trip.lps <= 5
-
-
-def test_rebuilders_put_back_a_batch_that_was_left_out_and_repeat_themselves():
-    line = Translation(Situation(named("large-exact"))).line
-    orders = Orders(line, 0.0, np.inf, Tactics())
-    served = Scout(orders, (0,), passes=12)().draws
-    slots = np.flatnonzero(line.slot_batch == np.median(line.slot_batch).round())
-    home = Motion(line, served.without(slots))
-    lost, slot = home.deviation - Motion(line, served).deviation, int(slots[0])
-    ants = [
-        Rebuilder(orders, home.draws, home.passing[0][slot], slot, 0, 110, np.ones(0), (seed,)) for seed in range(4)
-    ]
-    trips = [ant() for ant in ants]
-    assert lost > 1000
-    assert not any(trip.draws.overlaps(line) for trip in trips)
-    assert min(trip.score for trip in trips) < home.deviation - 0.9 * lost
-    assert list(ants[0]().draws.pieces()) == list(trips[0].draws.pieces())
-
-
-def test_a_generation_rebuilds_whole_or_not_at_all_and_only_on_a_large_line():
-    def castes(kinds):
-        random = np.random.default_rng(0)
-        return {frozenset(kind.rebuilds for kind in kinds.choose(random, 4)) for _ in range(100)}
-
-    assert castes(TripKinds(400, rebuilding=True)) == {frozenset([True]), frozenset([False])}
-    assert castes(TripKinds(400, rebuilding=False)) == castes(TripKinds(50, rebuilding=True)) == {frozenset([False])}
 
 
 def test_what_is_returned_at_the_time_limit_is_valid_and_not_blocked():

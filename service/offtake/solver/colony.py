@@ -8,9 +8,7 @@ from offtake.solver.ant import Ant
 from offtake.solver.arrays import Floats
 from offtake.solver.motion import Motion
 from offtake.solver.moves import Placement
-from offtake.solver.rebuilder import Rebuilder
 from offtake.solver.slices import node_times
-from offtake.solver.tactics import Tactics
 from offtake.solver.trip import GAIN, Orders, Trip
 from offtake.solver.trip_kinds import TripKind, TripKinds
 
@@ -25,7 +23,7 @@ _MOST_REPLACED = 3
 
 
 class Colony:
-    def __init__(self, nest: Motion, seed: tuple[int, ...], trails: Floats, tactics: Tactics) -> None:
+    def __init__(self, nest: Motion, seed: tuple[int, ...], trails: Floats) -> None:
         """The pheromone in `trails` is updated in place."""
         self.line = nest.line
         self.nest = nest
@@ -35,7 +33,7 @@ class Colony:
         self._random = np.random.default_rng(seed)
         nodes = len(node_times(self.line, nest.draws))
         self._ants = min(max(nodes // _NODES_PER_ANT, _FEWEST_ANTS), _MOST_ANTS)
-        self._kinds = TripKinds(nodes, tactics.rebuilding)
+        self._kinds = TripKinds(nodes)
         self._fruitless = 0
 
     @property
@@ -58,8 +56,7 @@ class Colony:
         for number, ((at, slot), kind) in enumerate(zip(self._trouble_spots(), kinds, strict=True)):
             replaces = int(self._random.integers(_MOST_REPLACED)) + 1 if kind.replaces else 0
             seed = (*self._seed, self.generation, number)
-            caste = Rebuilder if kind.rebuilds else Ant
-            ants.append(caste(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
+            ants.append(Ant(orders, self.nest.draws, at, slot, replaces, kind.nodes, self._trails[:, :-1], seed))
         return sorted(ants, key=lambda ant: (-ant.nodes, -ant.replaces))
 
     def receive(self, ants: Sequence[Ant], trips: Sequence[Trip]) -> None:
@@ -70,7 +67,7 @@ class Colony:
             if ant.orders.tactics.pheromone:
                 self._lay_pheromone(ant, trip, paid)
                 gain = home.score - trip.score if paid and home.valid else 0.0
-                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0, isinstance(ant, Rebuilder)), gain, trip.work)
+                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
             if self.nest is home and trip.score < home.score + GAIN:
                 self._move_if_better(Motion(self.line, trip.draws), by=-GAIN)
             elif paid:

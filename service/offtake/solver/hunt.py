@@ -132,7 +132,7 @@ class Hunt:
         return next(start for start in starts if start.score <= least + GAIN)
 
     def _breed(self, start: Motion, generations: float = np.inf) -> Motion:
-        colony = Colony(start, self._effort.seed(), self._trails, self._tactics)
+        colony = Colony(start, self._effort.seed(), self._trails)
         while colony.generation < generations and not colony.stalled and not self._stop():
             ants = colony.send(self._orders())
             colony.receive(ants, self._travel(ants))

@@ -46,7 +46,7 @@ class Scout:
         settled = len(walk.times) <= (SMALL_NODES if self.hasty else _WHOLE_NODES) and _descend_whole(walk)
         mend(walk, price=0.0 if self.hasty else 1.0)
         if len(walk.times) > SMALL_NODES and not self.hasty and not settled:
-            walk.sweep((0.0, walk.line.horizon), _SWEEP_NODES, to_beat=self.orders.target)
+            walk.sweep(_SWEEP_NODES)
         return walk.trip()
 
     def _sketch(self, random: np.random.Generator) -> Draws:

@@ -9,4 +9,3 @@ class Tactics:
     tie_descent: bool = True
     slices: bool = True
     levelling: bool = True
-    rebuilding: bool = True

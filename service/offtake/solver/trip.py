@@ -114,13 +114,13 @@ class Walk:
             if gain > 0:
                 self.move_to(after)
 
-    def sweep(self, span: Span, nodes: int, *, to_beat: float) -> None:
-        """Descend in slices that cover `span`, pass after pass, while a pass gains much of what `to_beat` asks for."""
+    def sweep(self, nodes: int) -> None:
+        """Descend in slices that cover the horizon, pass after pass, while a pass gains much of what is lacking."""
+        to_beat = self.orders.target
         for _ in range(_MOST_SWEEPS):
             before = self.motion.score
-            for start, end in tiling(self.times, nodes, self.random.random()):
-                if end > span[0] and start < span[1]:
-                    self.descend(partial(_fixed, (start, end)), 2, to_beat=to_beat)
+            for span in tiling(self.times, nodes, self.random.random()):
+                self.descend(partial(_fixed, span), 2, to_beat=to_beat)
             if self.done or before - self.motion.score < 1 + _SWEEP_HOPE * max(self.motion.score - to_beat, 0):
                 return
 

@@ -14,8 +14,6 @@ from offtake.solver.trip import SMALL_NODES
 _SIZES = (55, 110, 220, 440)
 _EVEN_SHARE = 0.4
 _FADE = 0.93
-_REBUILDING_SHARE = 10
-"""Rebuilding counts as this many kinds where work is shared evenly: it pays seldom, but then much."""
 
 
 class TripKind(NamedTuple):
@@ -23,33 +21,19 @@ class TripKind(NamedTuple):
     """The size of its slices."""
     replaces: bool
     """Whether it re-places runs before it descends."""
-    rebuilds: bool = False
-    """Whether it sketches many runs afresh."""
-
-
-REBUILDING = TripKind(110, replaces=False, rebuilds=True)
 
 
 class TripKinds:
-    def __init__(self, nodes: int, rebuilding: bool) -> None:
+    def __init__(self, nodes: int) -> None:
         sizes = [size for size in _SIZES if size < 1.5 * nodes] if nodes > SMALL_NODES else [SMALL_NODES]
         self.kinds = [TripKind(*kind) for kind in product(sizes, (False, True))]
-        self.kinds += [REBUILDING] * (rebuilding and nodes > SMALL_NODES)
         self._gain = np.zeros(len(self.kinds))
-        self._work = np.array([kind.nodes * 5e-4 * (1 + 2 * kind.replaces + 3 * kind.rebuilds) for kind in self.kinds])
-        self._share = np.array([_REBUILDING_SHARE if kind.rebuilds else 1 for kind in self.kinds])
+        self._work = np.array([kind.nodes * 5e-4 * (1 + 2 * kind.replaces) for kind in self.kinds])
 
     def choose(self, random: np.random.Generator, ants: int) -> list[TripKind]:
-        """Some of the work is shared evenly, and the rest by each kind's recent yield.
-
-        Rebuilding takes long, so a whole generation does it or none: no worker should wait for one ant.
-        """
+        """Some of the work is shared evenly, and the rest by each kind's recent yield."""
         yields = self._gain / self._work
-        odds = (
-            _EVEN_SHARE * self._share / self._share.sum() + (1 - _EVEN_SHARE) * yields / (yields.sum() + 1e-12)
-        ) / self._work
-        rebuilds = np.array([kind.rebuilds for kind in self.kinds])
-        odds *= rebuilds == (random.random() < odds[rebuilds].sum() / odds.sum())
+        odds = (_EVEN_SHARE / len(self.kinds) + (1 - _EVEN_SHARE) * yields / (yields.sum() + 1e-12)) / self._work
         return [self.kinds[index] for index in random.choice(len(odds), ants, p=odds / odds.sum())]
 
     def learn(self, kind: TripKind, gain: float, work: float) -> None:
