@@ -20,6 +20,12 @@ _CLOSE_NODES = 20
 _NEAR_NODES = 90
 """Runs are re-placed, and the damage is mended, within this many nodes."""
 
+_PAYING_NODES = 110
+"""A trip that has begun to pay goes on in slices of at least this size."""
+
+_OWN_SHARE = 0.15
+"""The odds of the missed demand's own run, against all others': it is mostly those that are in the way."""
+
 
 @dataclass(frozen=True)
 class Ant:
@@ -39,6 +45,7 @@ class Ant:
 
     def __call__(self) -> Trip:
         walk = Walk(self.orders, self.draws, self.seed)
+        walk.primal = True
         home, random = walk.motion, walk.random
         draws, choices, touched = home.draws, [], [self.at]
         for slot in self._slots_to_replace(walk):
@@ -50,15 +57,19 @@ class Ant:
             draws = with_run(home, draws, slot, new)
             choices.append((demand, placement))
 
+        venture = bool(choices) and home.valid
+
         def span_for(attempt: int) -> Span:
-            mending = bool(choices) and (attempt < 2 or (home.valid and not walk.motion.valid))
-            nodes = min(self.nodes, _NEAR_NODES) if mending else self.nodes // 2**walk.overruns
+            paying = venture and walk.motion.score < home.score - 1
+            mending = bool(choices) and not paying and (attempt < 2 or (home.valid and not walk.motion.valid))
+            widest = max(self.nodes, _PAYING_NODES) if paying else self.nodes
+            nodes = min(self.nodes, _NEAR_NODES) if mending else widest // 2**walk.overruns
             start, end = around(walk.times, self.at, nodes, random.uniform(*_BEFORE))
             return (min(start, *touched), max(end, *touched)) if mending else (start, end)
 
         if choices:
             walk.motion = Motion(walk.line, draws)
-        walk.descend(span_for, _TRIES, to_beat=home.score, seeds_from=1 if choices else 0)
+        walk.descend(span_for, _TRIES, to_beat=home.score, seeds_from=1 if choices else 0, venture=venture)
         return walk.trip(tuple(choices))
 
     def _appeal(self, home: Motion, slot: int) -> Floats:
@@ -85,14 +96,14 @@ class Ant:
     def _slots_to_replace(self, walk: Walk) -> list[int]:
         if not self.replaces:
             return []
-        odds = self._odds_nearby(walk)
+        odds = self._odds_nearby(walk) * self.trails.mean(axis=1)[walk.line.slots.demand]
         if self.slot is None:
             odds += self._relieving(walk.motion) * (1 + _LIKELY * odds.sum())
         count = min(self.replaces, int(np.count_nonzero(odds)))
         return walk.random.choice(len(odds), count, replace=False, p=odds / odds.sum()).tolist() if count else []
 
     def _odds_nearby(self, walk: Walk) -> Floats:
-        """By slot: the troubled one is likeliest, then others of its batch, and those that pass at about that time.
+        """By slot: the troubled one, others of its batch, and those that pass at about that time.
 
         A run that is flat out for all of its batch's passing has nowhere else to go, so it is seldom chosen.
         """
@@ -104,7 +115,7 @@ class Ant:
         odds: Floats = (within_reach * np.where(during, _LIKELY, close)).astype(float)
         if self.slot is not None:
             odds[within_reach & (line.slot_batch == line.slot_batch[self.slot])] += 1
-            odds[self.slot] += 0.1 + odds.sum() / 2
+            odds[self.slot] += 0.1 + _OWN_SHARE * odds.sum()
         most = line.stations.max_rate[line.slot_station] * (closes - opens)
         odds[(most > 0) & (np.bincount(draws.slot, draws.rate * draws.hours, len(most)) > 0.95 * most)] *= _UNLIKELY
         return odds

@@ -7,19 +7,16 @@ import numpy as np
 from offtake.solver.ant import Ant
 from offtake.solver.arrays import Floats
 from offtake.solver.motion import Motion
-from offtake.solver.moves import Placement
+from offtake.solver.pheromone import lay
 from offtake.solver.slices import node_times
 from offtake.solver.trip import GAIN, Orders, Trip
 from offtake.solver.trip_kinds import TripKind, TripKinds
 
-TRAILS = len(Placement) + 1
-"""Each demand has pheromone for each way of placing its run and, last, for sending an ant to it at all."""
-
-FAINTEST, STRONGEST = 0.05, 3.0
-_EVAPORATION = 0.4
 _NODES_PER_ANT = 120
 _FEWEST_ANTS, _MOST_ANTS = 4, 16
 _MOST_REPLACED = 3
+_WORTHWHILE = 1e-4
+"""The share of the score that a trip must gain to speak for its kind."""
 
 
 class Colony:
@@ -63,19 +60,20 @@ class Colony:
         """Move to the best trip's draws if they are no worse, and add the runs of other trips that improve on them."""
         home = self.nest
         for ant, trip in sorted(zip(ants, trips, strict=True), key=lambda pair: pair[1].score):
-            paid = trip.score < home.score - GAIN
             if ant.orders.tactics.pheromone:
-                self._lay_pheromone(ant, trip, paid)
-                gain = home.score - trip.score if paid and home.valid else 0.0
-                self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), gain, trip.work)
+                self._learn(ant, trip, home.score)
             if self.nest is home and trip.score < home.score + GAIN:
                 self._move_if_better(Motion(self.line, trip.draws), by=-GAIN)
-            elif paid:
+            elif trip.score < home.score - GAIN:
                 both = self.nest.draws.taking(trip.draws.differing(home.draws), trip.draws)
                 if not both.overlaps(self.line):
                     self._move_if_better(Motion(self.line, both), by=GAIN)
         progress = self.nest.beats(home, by=0.05 + 1e-5 * home.score)
         self._fruitless = 0 if progress else self._fruitless + len(trips)
+
+    def _learn(self, ant: Ant, trip: Trip, home_score: float) -> None:
+        lay(self._trails, trip, home_score, None if ant.slot is None else int(self.line.slots.demand[ant.slot]))
+        self._kinds.learn(TripKind(ant.nodes, ant.replaces > 0), trip.score < (1 - _WORTHWHILE) * home_score, trip.work)
 
     def _move_if_better(self, motion: Motion, by: float) -> None:
         if motion.beats(self.nest, by):
@@ -98,8 +96,3 @@ class Colony:
         by_time = np.argsort(times, kind="stable")
         chosen = by_time[np.searchsorted(np.cumsum(odds[by_time]), marks * odds.sum() * (1 - 1e-9))]
         return [(float(times[slot]), int(slot)) for slot in chosen]
-
-    def _lay_pheromone(self, ant: Ant, trip: Trip, paid: bool) -> None:
-        sent_to = [] if ant.slot is None else [(int(self.line.slots.demand[ant.slot]), -1)]
-        for trail in (*trip.choices, *sent_to):
-            self._trails[trail] += _EVAPORATION * ((STRONGEST if paid else FAINTEST) - self._trails[trail])

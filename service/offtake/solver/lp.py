@@ -27,6 +27,8 @@ _SIMPLEX = """
     void Clp_setMaximumSeconds(void *, double);
     void Clp_loadProblem(void *, int, int, const int *, const int *, const double *, const double *, const double *,
                          const double *, const double *, const double *);
+    void Clp_scaling(void *, int);
+    int Clp_primal(void *, int);
     int Clp_dual(void *, int);
     int Clp_status(void *);
     int Clp_numberIterations(void *);
@@ -62,6 +64,8 @@ class LinearProgram:
     def __init__(self) -> None:
         self.most_work = _HUGE
         """Pivots times rows, past which the solve is given up: a time limit that is the same on every machine."""
+        self.primal = False
+        """Whether to use the primal simplex method, which is the quicker when few of the gainful moves can be made."""
         self._variables = 0
         self._rows = 0
         self._parts: list[tuple[Ints, Floats, Floats, Floats]] = []
@@ -152,7 +156,11 @@ class LinearProgram:
             library.Clp_setMaximumIterations(
                 model, int(min(_PIVOTS_PER_ROW * self._rows + 1000, self.most_work / (self._rows + 1)))
             )
-            library.Clp_dual(model, 0)
+            if self.primal:
+                library.Clp_scaling(model, 0)  # scaled, it oversteps rows by enough to earn their penalties back
+                library.Clp_primal(model, 0)
+            else:
+                library.Clp_dual(model, 0)
             self.work = library.Clp_numberIterations(model) * self._rows
             self.infeasible = library.Clp_status(model) == _INFEASIBLE
             if library.Clp_status(model) != _OPTIMAL:

@@ -13,13 +13,16 @@ from offtake.solver.levelling import levelled
 from offtake.solver.motion import Motion
 from offtake.solver.sketch import sketch
 from offtake.solver.slices import around
-from offtake.solver.trip import SMALL_NODES, Orders, Trip, Walk
+from offtake.solver.trip import LEAST_SHARE, SMALL_NODES, Orders, Trip, Walk
 
 _MEND_NODES = 50
 _MEND_ANTS = 3
 _SWEEP_NODES = 110
 _WHOLE_NODES, _WHOLE_WORK = 1500, 3e7
 """The largest order that is tried in one LP, and the pivots times rows that it may take: about a second."""
+
+_WHOLE_SHARE = 2e-3
+"""Once whole LPs gain less than this share of the score, ants in slices gain more for their work."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ class Scout:
 
 def _descend_whole(walk: Walk) -> bool:
     """Descend over the whole horizon, and say whether that ended in valid draws with no LP given up."""
-    walk.descend(lambda _: (0.0, walk.line.horizon), 30, enough=lambda: walk.overruns > 0, most_work=_WHOLE_WORK)
+    whole, share = (0.0, walk.line.horizon), _WHOLE_SHARE if len(walk.times) > SMALL_NODES else LEAST_SHARE
+    walk.descend(lambda _: whole, 30, least_share=share, enough=lambda: walk.overruns > 0, most_work=_WHOLE_WORK)
     return walk.motion.valid and not walk.overruns
 
 

@@ -20,8 +20,14 @@ from offtake.solver.volume_lp import VolumeProgram
 GAIN = 1e-3
 """The least fall in the score that counts as one."""
 
+SAME = 0.01
+"""A trip that ends this close to the score that it left has come back to the same optimum."""
+
 SMALL_NODES = 140
 """An order of up to this many nodes is not worth slicing."""
+
+LEAST_SHARE = 1e-5
+"""By default, an LP that gains less than this share of the score counts as a miss."""
 
 _PATIENCE = 3
 _SHUFFLE = 0.1
@@ -67,6 +73,8 @@ class Walk:
         self.motion = Motion(orders.line, draws)
         self.lps = 0
         self.overruns = 0
+        self.primal = False
+        """Whether LPs go to the primal simplex. They do once one has left over half of the way to the target."""
         self.work = 0.0
         self._finds: list[tuple[float, float]] = []
 
@@ -90,6 +98,8 @@ class Walk:
         *,
         to_beat: float = np.inf,
         seeds_from: int = 0,
+        venture: bool = False,
+        least_share: float = LEAST_SHARE,
         enough: Callable[[], bool] = lambda: False,
         price: float = 1.0,
         most_work: float = _MOST_WORK,
@@ -99,6 +109,7 @@ class Walk:
         Tied nodes can change places without losing the solution, so each order is at least as good as the last.
         The descent ends when its gains are small beside what it lacks of `to_beat`, or once it has done `enough`.
         From try `seeds_from` on, runs that have left the order may rejoin it. Deviation counts `price` times.
+        A `venture` has no patience until it has beaten `to_beat`: it ends at its first miss, or back at that score.
         """
         tactics, ranks, misses = self.orders.tactics, None, 0
         for attempt in range(tries if tactics.tie_descent else 1):
@@ -110,9 +121,14 @@ class Walk:
             order = order_of(seeded, span, self.random, reverse=None if afresh else ranks)
             after, ranks = self._solve(VolumeProgram(order, price), most_work), order.ranks
             gain = self.motion.score - after.score
-            misses = 0 if gain > GAIN + 1e-5 * after.score + _HOPE * max(after.score - to_beat, 0) else misses + 1
+            self.primal |= gain < after.score - self.orders.target
+            misses = (
+                0 if gain > GAIN + least_share * after.score + _HOPE * max(after.score - to_beat, 0) else misses + 1
+            )
             if gain > 0:
                 self.move_to(after)
+            if venture and -GAIN < self.motion.score - to_beat < (np.inf if misses else SAME):
+                return
 
     def sweep(self, nodes: int) -> None:
         """Descend in slices that cover the horizon, pass after pass, while a pass gains much of what is lacking."""
@@ -126,6 +142,7 @@ class Walk:
 
     def _solve(self, volumes: VolumeProgram, most_work: float) -> Motion:
         order = volumes.order
+        volumes.program.primal = self.primal
         if self.orders.tactics.slices:
             volumes.program.most_work = most_work
         draws = volumes.solve(self.orders.deadline - time.monotonic())

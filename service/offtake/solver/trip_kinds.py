@@ -1,4 +1,4 @@
-"""The pheromone on kinds of trip: what each has lately gained for its work.
+"""The pheromone on kinds of trip: how often each has lately paid for its work.
 
 Small slices pay while much is wrong, since their LPs are cheap. The last few m³ need large ones: a draw holds back
 every batch below it, so the runs that must give way can be days later.
@@ -12,8 +12,8 @@ import numpy as np
 from offtake.solver.trip import SMALL_NODES
 
 _SIZES = (55, 110, 220, 440)
-_EVEN_SHARE = 0.4
-_FADE = 0.93
+_FIRST_YIELD, _LEAST_YIELD = 1.5, 0.1
+_EVAPORATION = 0.15
 
 
 class TripKind(NamedTuple):
@@ -27,17 +27,15 @@ class TripKinds:
     def __init__(self, nodes: int) -> None:
         sizes = [size for size in _SIZES if size < 1.5 * nodes] if nodes > SMALL_NODES else [SMALL_NODES]
         self.kinds = [TripKind(*kind) for kind in product(sizes, (False, True))]
-        self._gain = np.zeros(len(self.kinds))
-        self._work = np.array([kind.nodes * 5e-4 * (1 + 2 * kind.replaces) for kind in self.kinds])
+        self._work = np.array([kind.nodes * 4e-4 * (1 + kind.replaces) for kind in self.kinds])
+        self._paid = self._work * [_FIRST_YIELD * (1 + kind.replaces) for kind in self.kinds]
 
     def choose(self, random: np.random.Generator, ants: int) -> list[TripKind]:
-        """Some of the work is shared evenly, and the rest by each kind's recent yield."""
-        yields = self._gain / self._work
-        odds = (_EVEN_SHARE / len(self.kinds) + (1 - _EVEN_SHARE) * yields / (yields.sum() + 1e-12)) / self._work
+        """Each kind gets a share of the work that follows its yield: the trips that paid, for each second of work."""
+        odds = (self._paid / self._work + _LEAST_YIELD) / self._work
         return [self.kinds[index] for index in random.choice(len(odds), ants, p=odds / odds.sum())]
 
-    def learn(self, kind: TripKind, gain: float, work: float) -> None:
+    def learn(self, kind: TripKind, paid: bool, work: float) -> None:
         index = self.kinds.index(kind)
-        self._gain *= _FADE
-        self._gain[index] += 0.3 * (gain - self._gain[index])
-        self._work[index] += 0.3 * (work + 1e-3 - self._work[index])
+        self._paid[index] += _EVAPORATION * (paid - self._paid[index])
+        self._work[index] += _EVAPORATION * (work + 1e-3 - self._work[index])

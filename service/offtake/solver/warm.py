@@ -9,8 +9,8 @@ import numpy as np
 from offtake.model.demand import DemandKey
 from offtake.model.schedule import Setpoint
 from offtake.solver.arrays import Floats, Span
-from offtake.solver.colony import FAINTEST, STRONGEST, TRAILS
 from offtake.solver.draws import Draws
+from offtake.solver.pheromone import FAINTEST, STRONGEST, TRAILS
 from offtake.solver.request import Milestone, Node, Trail, WarmStart
 from offtake.solver.translate import NamedPiece, Translation
 
