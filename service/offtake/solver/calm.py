@@ -76,13 +76,19 @@ class _Calmer:
         return bool(work.any()) and time.monotonic() < task.deadline
 
     def _attempt(self, misses: int) -> Motion | None:
-        """Newton steps take turns with exact ones, in which only times or only rates move."""
+        """Newton steps take turns with exact ones, in which only times or only rates move.
+
+        Some tries are for the brief pieces alone, so that a step that cannot close does not undo their cure.
+        """
         task, order, stride = self.task, self._order(self.best), _RETREAT**misses
         newton = float(np.median(task.draws.hours)) * stride, stride
-        program = RateProgram(order, task.pinned, *[newton, (np.inf, 0.0), newton, (0.0, 1.0)][misses % 4])
-        chance = self.random.random((2, len(order.pieces)))
-        lengthen = (order.pieces.hours < BRIEF_H) & (chance[0] < 0.25 * misses)
+        brief, chance = order.pieces.hours < BRIEF_H, self.random.random((2, len(order.pieces)))
+        lengthen = brief & (chance[0] < 0.25 * misses)
         steps = restless(task.line, order.pieces, task.pinned) & (chance[1] < stride + 0.1)
+        reach = [newton, (np.inf, 0.0), newton, (0.0, 1.0)][misses % 4]
+        if misses % 3 == 1 and brief.any():
+            steps, reach = steps & (brief | np.roll(brief, 1)), newton
+        program = RateProgram(order, task.pinned, *reach)
         program.flatten(steps & ~lengthen & ~np.roll(lengthen, 1))
         program.shun_brief_pieces(lengthen)
         return self._corrected(self._solve(program), hold_lengths=bool(lengthen.any()))
