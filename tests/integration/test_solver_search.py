@@ -14,16 +14,20 @@ from benchmarks.peers.paper import search_as_printed
 from benchmarks.suite import cases
 from offtake.model.problem import Situation
 from offtake.planning.once import issue
+from offtake.solver.ant import Ant
 from offtake.solver.draws import Draws
 from offtake.solver.motion import Motion
+from offtake.solver.moves import Placement
 from offtake.solver.order import order_of
 from offtake.solver.request import Budget, InProcess, Milestone, Node, Request, Trail, WarmStart
 from offtake.solver.scout import Scout
 from offtake.solver.search import solve
+from offtake.solver.sketch import sketch
 from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.translate import Translation
 from offtake.solver.trip import Orders
+from offtake.solver.volume_lp import VolumeProgram
 from offtake.tracking.simulate import simulate
 from tests.support.toy_line import at, draw, problem, rates, wish
 
@@ -125,6 +129,31 @@ def test_a_scout_meets_every_demand_of_the_trunk_line_in_a_few_whole_lps():
     assert Motion(line, trip.draws).valid
     assert trip.score <= 0.05
     assert trip.lps <= 5
+
+
+@pytest.mark.parametrize("name", ["paper-winter", "small-over", "medium-over", "medium-rules"])
+def test_the_primal_and_the_dual_simplex_find_the_same_optimum(name):
+    line = Translation(Situation(named(name))).line
+    order = order_of(Motion(line, sketch(line)), (0.0, line.horizon), np.random.default_rng(0))
+    dual, primal = VolumeProgram(order), VolumeProgram(order)
+    primal.program.primal = True
+    found = [Motion(line, program.solve(AMPLE_S)) for program in (dual, primal)]
+    assert primal.program.cost == pytest.approx(dual.program.cost, abs=0.01)
+    assert found[1].deviation == pytest.approx(found[0].deviation, abs=0.05)
+
+
+def test_ants_follow_the_pheromone_and_turn_back_where_they_cannot_gain():
+    line = Translation(Situation(named("paper-winter"))).line
+    orders = Orders(line, 0.0, np.inf, Tactics())
+    optimum = Scout(orders, (0,))()
+    trails = np.full((len(line.demands.wanted), len(Placement)), 1e-9)
+    trails[4, Placement.SPREAD] = 1
+    slot = int(np.flatnonzero(line.slots.demand == 4)[0])
+    at_h = float(optimum.draws.only(np.array([slot])).start[0])
+    trips = [Ant(orders, optimum.draws, at_h, slot, 1, 140, trails, (seed,))() for seed in range(5)]
+    assert optimum.score == pytest.approx(437.545, abs=0.01)
+    assert {trip.choices for trip in trips} == {((4, Placement.SPREAD),)}
+    assert min(trip.lps for trip in trips) == 1
 
 
 def test_what_is_returned_at_the_time_limit_is_valid_and_not_blocked():

@@ -28,6 +28,8 @@ class Calming:
     """The slots whose runs stations already have. Their steps are let be."""
     allowed: float
     """The most deviation that the result may have."""
+    price: float
+    """How many setpoints one m³ of deviation is worth."""
     seed: tuple[int, ...]
     deadline: float
 
@@ -88,7 +90,7 @@ class _Calmer:
         reach = [newton, (np.inf, 0.0), newton, (0.0, 1.0)][misses % 4]
         if misses % 3 == 1 and brief.any():
             steps, reach = steps & (brief | np.roll(brief, 1)), newton
-        program = RateProgram(order, task.pinned, *reach)
+        program = RateProgram(order, task.pinned, task.price, *reach)
         program.flatten(steps & ~lengthen & ~np.roll(lengthen, 1))
         program.shun_brief_pieces(lengthen)
         return self._corrected(self._solve(program), hold_lengths=bool(lengthen.any()))
@@ -105,7 +107,8 @@ class _Calmer:
             error += max(motion.breach - self.most_breach, 0)
             if not left or not 0 < error < last_error / 2:
                 break
-            program, last_error = RateProgram(self._order(motion), self.task.pinned, np.inf, 1), error
+            last_error = error
+            program = RateProgram(self._order(motion), self.task.pinned, self.task.price, np.inf, 1)
             program.shun_brief_pieces(hold_lengths & (program.order.pieces.hours > 0.9 * BRIEF_H))
             motion = self._solve(program)
         return found

@@ -15,12 +15,19 @@ from offtake.solver.slices import node_times, tiling
 from offtake.solver.tactics import Tactics
 from offtake.solver.trip import Orders
 
-GIVE_AWAY = 0.3
+GIVE_AWAY = 0.45
 """The deviation that may be given up for calm, in m³ at the lightest weight."""
 
 _SLICE_NODES = 60
 _GOLDEN = 0.382
 """Each turn shifts the slices by this share of their size, so that no cut stays in one place."""
+
+_DEAR, _CHEAP = 100.0, 8.0
+"""What one m³ of deviation is worth in setpoints: as a rule, and where it is spent to be rid of brief ones."""
+
+_FREE_TURNS = 2
+_STAKE = 0.6
+"""The share of what is left to give away that one slice with brief setpoints may spend."""
 
 _RESTORE_SHARE, _CALM_SHARE = 0.85, 0.97
 
@@ -43,7 +50,8 @@ def finish(best: Motion, previous: Draws, bound: float, effort: Effort) -> Motio
     while fruitless < 2 and not effort.cut_short(effort.deadline(_CALM_SHARE)):
         before = roughness(best.draws)
         spans = tiling(node_times(best.line, best.draws), _SLICE_NODES, turn * _GOLDEN % 1)
-        best = _calm_slices(best, previous, spans, allowed, effort)
+        spend = turn >= _FREE_TURNS and best.deviation > bound + OPTIMAL_GAP
+        best = _calm_slices(best, previous, spans, allowed, effort, spend=spend)
         allowed = min(allowed, allowance(best, bound))
         fruitless = (
             0
@@ -65,14 +73,23 @@ def _without_trifles(best: Motion, previous: Draws, allowed: float) -> Motion:
     return best
 
 
-def _calm_slices(best: Motion, previous: Draws, spans: list[Span], allowed: float, effort: Effort) -> Motion:
-    """Calm the slices side by side, then splice in each one that still fits with those before it."""
+def _calm_slices(
+    best: Motion, previous: Draws, spans: list[Span], allowed: float, effort: Effort, *, spend: bool
+) -> Motion:
+    """Calm the slices side by side, then splice in each one that still fits with those before it.
+
+    With `spend`, slices that still have brief setpoints may buy them out with deviation.
+    """
     line, draws = best.line, best.draws
     pinned = np.setdiff1d(previous.slot, draws.differing(previous))
     work = draws.start[restless(line, draws, pinned)]
     spans = [(start, end) for start, end in spans if np.any((work >= start) & (work < end))]
-    share = best.deviation + (allowed - best.deviation) / (2 * max(len(spans), 1))
-    tasks = [Calming(line, draws, span, pinned, share, effort.seed(), effort.deadline(_CALM_SHARE)) for span in spans]
+    brief = draws.start[restless(line, draws, pinned) & (draws.hours < 1 / 6)]
+    spare, deadline, tasks = allowed - best.deviation, effort.deadline(_CALM_SHARE), []
+    for start, end in spans:
+        buying = spend and np.any((brief >= start) & (brief < end))
+        most, price = (spare * _STAKE, _CHEAP) if buying else (spare / (2 * len(spans)), _DEAR)
+        tasks.append(Calming(line, draws, (start, end), pinned, best.deviation + most, price, effort.seed(), deadline))
     for (start, end), (calmed, lps) in zip(spans, effort.run([partial(calm, task) for task in tasks]), strict=True):
         effort.lps += lps
         if not lps:

@@ -14,13 +14,12 @@ from offtake.solver.rows import OrderProgram
 BRIEF_H = 1 / 6 + 1e-5
 """No setpoint should be shorter than ten minutes."""
 
-_DEVIATION_PRICE = 100.0
 _PINNED = 30.0
 """How much dearer it is to move a run that stations already know."""
 
 
 class RateProgram(OrderProgram):
-    def __init__(self, order: Order, pinned: Ints, hours: float, share: float) -> None:
+    def __init__(self, order: Order, pinned: Ints, deviation_price: float, hours: float, share: float) -> None:
         """Nodes may move by `hours`, and rates by `share` of their station's range."""
         super().__init__(order)
         line, program, pieces = self.line, self.program, order.pieces
@@ -38,7 +37,7 @@ class RateProgram(OrderProgram):
             np.maximum.at(per_hour, nodes, price * pieces.rate / 2)
         self.let_times_move(per_hour, hours)
         self.keep_order(np.arange(len(self.hours)))
-        self.meet_demands(_DEVIATION_PRICE)
+        self.meet_demands(deviation_price)
         self.meet_batches()
         self._keep_flows()
 
