@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -191,7 +192,8 @@ def test_a_reader_that_stops_early_causes_no_traceback():
 def test_long_work_shows_progress_and_ctrl_c_leaves_nothing(tmp_path, on_a_terminal):
     ours, theirs = pty.openpty() if on_a_terminal else os.pipe()
     command, environment = [*COMMAND, *LONG_WORK, "-o", "s.json"], os.environ | {"TERM": "xterm"}
-    with subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=theirs) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job is born ignoring it
+    with subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=theirs, preexec_fn=heed) as process:
         os.close(theirs)
         shown = b""
         while b"planning: " not in shown:
